@@ -1,0 +1,1 @@
+"""Safe, leaderless agreement and formations for swarms on ROS 2."""

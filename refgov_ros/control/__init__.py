@@ -1,0 +1,1 @@
+"""The maths. No ROS, no files, no clock: arrays and a time go in, arrays come out."""

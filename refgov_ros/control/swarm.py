@@ -1,0 +1,161 @@
+"""What the controllers are told about a swarm. Units are SI."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array
+from refgov_ros.control.constraints import Constraint
+from refgov_ros.control.costs import Cost
+from refgov_ros.control.models import Model
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Norms that the guarantee assumes."""
+
+    disturbance: float = 0.0  # m/s^2
+    position_error: float = 0.0  # m
+    velocity_error: float = 0.0  # m/s
+    tracking_error: float = 0.0  # m, of an autopilot that follows the certified motion
+    jitter: float | None = None  # s by which a tick may be late; half a period if None
+
+
+@dataclass(frozen=True)
+class Limits:
+    accel: float = math.inf  # m/s^2, of the command
+    speed: float = math.inf  # m/s
+
+
+@dataclass(frozen=True)
+class InternalModel:
+    """The disturbances that the tracker learns and rejects."""
+
+    constant: bool = False
+    frequencies: tuple[float, ...] = ()  # rad/s
+    gain: float | None = None  # 1/s; from the tracker's gains if None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A constraint under the name that the scenario gave it."""
+
+    name: str
+    shape: Constraint
+    alpha_reference: float | None = None  # the law's own if None
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    name: str
+    start: Array  # (d,); for simulators and checks. Controllers start from what they measure.
+    model: Model
+    kp: Array  # (d,)
+    kd: Array  # (d,)
+    cost: Cost
+    target: Array  # (d,)
+    offset: Array  # (d,)
+    rate: float = 100.0  # Hz
+    max_gap: float | None = None  # s of missing odometry that is bridged; 25 periods if None
+    internal_model: InternalModel | None = None
+    limits: Limits = Limits()
+    bounds: Bounds = Bounds()
+    rules: tuple[Rule, ...] = ()
+
+    @property
+    def longest_tick(self) -> float:
+        """Seconds for which a command may be held."""
+        jitter = 0.5 / self.rate if self.bounds.jitter is None else self.bounds.jitter
+        return 1 / self.rate + jitter
+
+    @property
+    def longest_gap(self) -> float:
+        return 25 / self.rate if self.max_gap is None else self.max_gap
+
+
+@dataclass(frozen=True)
+class Shaping:
+    """Adaptive tangential objective shaping, with the paper's values."""
+
+    radius: float = 0.8  # m, of the Gaussian bump
+    strength: float = 50.0  # sigma bar
+    strength_rate: float = 6.0  # k_sigma, 1/s
+    anchor_rate: float = 0.1  # k_xi, 1/s
+    reach: float = 0.3  # h_off, in units of the obstacle's barrier (m^2 for a ball)
+    alignment: float = 0.15  # the cosine above which shaping wakes
+
+
+@dataclass(frozen=True)
+class Law:
+    """The governor's settings. `defaults` gives each law's own."""
+
+    name: str = "robust"  # robust, paper, sgf_hocbf or primal_dual
+    rate: float = 20.0  # Hz
+    gain: float = 1.0  # k_g
+    alpha_consensus: float = 2.0  # alpha_c
+    alpha_reference: float = 1.0  # alpha_eta
+    alpha_margin: float = 5.0  # alpha_S
+    alpha_domain: float = 5.0  # alpha_D
+    timeout: float | None = None  # s of silence after which a neighbour is lost; 30 periods if None
+    shaping: Shaping | None = Shaping()
+    baseline: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def defaults(cls, name: str) -> "Law":
+        if name == "robust":
+            return cls()
+        baseline = {
+            "sgf_hocbf": {"epsilon": 0.8, "kappa": 0.4, "beta": 3.0, "gamma": 8.0},
+            "primal_dual": {"sigma": 0.1},
+        }.get(name, {})
+        return cls(name, alpha_consensus=0.5, alpha_reference=0.2, shaping=None, baseline=baseline)
+
+    @property
+    def robust(self) -> bool:
+        return self.name == "robust"
+
+    @property
+    def silence(self) -> float:
+        return 30 / self.rate if self.timeout is None else self.timeout
+
+
+@dataclass(frozen=True, eq=False)
+class Swarm:
+    vehicles: tuple[Vehicle, ...]
+    # (sender, receiver, weight); an undirected edge is listed once
+    edges: tuple[tuple[int, int, float], ...]
+    directed: bool = False
+    law: Law = field(default_factory=Law)
+    separation: float = 0.0  # m; 0 is off
+    fingerprint: int = 0  # below 2**48, so that a float carries it exactly
+    scale: float = 1.0  # m: the size of the scene, on which every tolerance rests
+
+    @property
+    def dimension(self) -> int:
+        return len(self.vehicles[0].start)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(v.name for v in self.vehicles)
+
+    @cached_property
+    def senders(self) -> tuple[tuple[int, ...], ...]:
+        """For each vehicle, those that it hears."""
+        heard: list[set[int]] = [set() for _ in self.vehicles]
+        for sender, receiver, _ in self.edges:
+            heard[receiver].add(sender)
+            if not self.directed:
+                heard[sender].add(receiver)
+        return tuple(tuple(sorted(s)) for s in heard)
+
+    def laplacian(self) -> Array:
+        """Dense (N, N); row i weighs the vehicles that i hears."""
+        weights = np.zeros((len(self.vehicles),) * 2)
+        for sender, receiver, weight in self.edges:
+            weights[receiver, sender] = weight
+            if not self.directed:
+                weights[sender, receiver] = weight
+        return np.diag(weights.sum(axis=1)) - weights

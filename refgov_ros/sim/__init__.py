@@ -1,0 +1,1 @@
+"""Plants, network faults, the offline runner, campaigns and the paper's baselines."""
