@@ -1,0 +1,25 @@
+# The paper's experiment with unequal gains, under its own law.
+version: 1
+duration: 120
+defaults:
+  model: {type: hcw}
+  tracker: {kp: [1, 8], kd: [3, 5]}
+  cost: {target: [2.5, 2.5]}
+vehicles:
+  v1: {start: [0, -0.3], model: {omega: -2}}
+  v2: {start: [0, 0.6], model: {omega: -1}}
+  v3: {start: [-0.3, 0.7], model: {omega: 0}}
+  v4: {start: [-0.5, -0.1], model: {omega: 1}}
+  v5: {start: [-1, -0.7], model: {omega: 2}}
+graph: ring
+constraints:
+  workspace:
+    type: polygon
+    vertices: [[2, 0], [1, 1.7320508075688772], [-1, 1.7320508075688772],
+               [-2, 0], [-1, -1.7320508075688772], [1, -1.7320508075688772]]
+governor:
+  law: paper
+  gain: 1
+  alpha_consensus: 0.5
+  alpha_reference: 0.2
+  alpha_margin: 5

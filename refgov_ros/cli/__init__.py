@@ -1,0 +1,1 @@
+"""The `refgov` command: one small module per subcommand."""
