@@ -1,0 +1,1 @@
+"""The ROS 2 nodes. This file imports nothing: offline commands import from here too."""
