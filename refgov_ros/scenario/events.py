@@ -1,0 +1,64 @@
+"""The `events` list."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, get_args
+
+from refgov_ros.scenario import schema
+from refgov_ros.scenario.fields import sized
+from refgov_ros.scenario.graph import index_of
+from refgov_ros.scenario.reader import Key, Refusal
+from refgov_ros.scenario.values import Event, EventKind
+from refgov_ros.scenario.vehicles import frozen
+
+_KINDS: tuple[EventKind, ...] = get_args(EventKind)
+_COMPANIONS = {"vehicles": "target", "seconds": "drop_odometry"}
+
+
+def build(event: schema.Event, indices: Mapping[str, int], dimension: int, key: Key) -> Event:
+    given = event.given()
+    kinds = [kind for kind in _KINDS if kind in given]
+    if len(kinds) > 1:
+        raise Refusal(key, f"one event does one thing, and this has {' and '.join(kinds)}")
+    if not kinds:
+        raise Refusal(key, f"does nothing; add one of: {', '.join(_KINDS)}")
+    kind = kinds[0]
+    for companion, owner in _COMPANIONS.items():
+        if companion in given and kind != owner:
+            raise Refusal((*key, companion), f"belongs with {owner}, not with {kind}")
+    if kind == "drop_odometry" and "seconds" not in given:
+        raise Refusal((*key, "seconds"), "is required")
+    value, where = given[kind], (*key, kind)
+    if not value:
+        raise Refusal(where, "must be true" if kind == "heal" else "is empty")
+
+    details: dict[str, Any] = {}
+    if kind == "target":
+        details["target"] = frozen(sized(value, dimension, where))
+        if event.vehicles is not None:
+            details["vehicles"] = _group(event.vehicles, indices, set(), (*key, "vehicles"))
+    elif kind == "offsets":
+        details["offsets"] = {
+            index_of(name, indices, (*where, name)): frozen(sized(at, dimension, (*where, name)))
+            for name, at in value.items()
+        }
+    elif kind == "partition":
+        seen: set[int] = set()
+        groups = [_group(names, indices, seen, (*where, i)) for i, names in enumerate(value)]
+        details["groups"] = tuple(groups)
+    elif kind != "heal":
+        details["vehicle"] = index_of(value, indices, where)
+    return Event(event.at, kind, seconds=event.seconds or 0.0, **details)
+
+
+def _group(
+    names: Iterable[str], indices: Mapping[str, int], seen: set[int], key: Key
+) -> tuple[int, ...]:
+    group = []
+    for place, name in enumerate(names):
+        group.append(index_of(name, indices, (*key, place)))
+        if group[-1] in seen:
+            raise Refusal((*key, place), f"{name} is named twice")
+        seen.add(group[-1])
+    if not group:
+        raise Refusal(key, "names no vehicle")
+    return tuple(group)

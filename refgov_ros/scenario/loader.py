@@ -1,0 +1,190 @@
+"""From a file, a text or a mapping to a `Scenario`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from refgov_ros.control.swarm import Law, Shaping, Swarm, Vehicle
+from refgov_ros.errors import InputError, suggest
+from refgov_ros.resources import config_dir
+from refgov_ros.scenario import events, graph, reader, schema
+from refgov_ros.scenario.fields import refuse_unknown, shown, validated
+from refgov_ros.scenario.reader import Refusal
+from refgov_ros.scenario.values import Event, Network, Scenario
+from refgov_ros.scenario.vehicles import Entry, Fleet, digest, origin
+
+
+def locate(path_or_name: str | Path) -> Path:
+    """The file at that path, or else the shipped scenario of that name."""
+    path = Path(os.path.expanduser(path_or_name))
+    shipped = {file.stem: file for file in sorted(config_dir().glob("*.yaml"))}
+    name = str(path_or_name).removesuffix(".yaml")
+    # A folder may well be named after the scenario whose recording it holds.
+    if name in shipped and not os.path.isfile(path):
+        return shipped[name]
+    if os.path.exists(path):
+        return path
+    if os.sep in name:
+        raise InputError(f"{path_or_name}: no such file")
+    raise InputError(f"{path_or_name}: no such file or shipped scenario; {suggest(name, shipped)}")
+
+
+def load(path_or_name: str | Path, verify: bool = True) -> Scenario:
+    """Read a scenario, or raise an `InputError` that names the file, the key and the cause.
+
+    Without `verify` the keys, values and graph are still checked, but not the geometry or the
+    gains, and scipy is not imported.
+    """
+    path = locate(path_or_name)
+    try:
+        text = reader.read_text(path)
+    except Refusal as refusal:
+        raise refusal.explained(str(path), None) from None
+    return parse(text, str(path), verify)
+
+
+def parse(text: str, source: str = "<scenario>", verify: bool = True) -> Scenario:
+    """As `load`, from the text of a file. `source` names it in messages."""
+    text = reader.clean(text)
+    try:
+        document = reader.read_document(text)
+    except Refusal as refusal:
+        raise refusal.explained(source, None) from None
+    try:
+        scenario, in_file_order = _build(document, text, source)
+        if verify:
+            from refgov_ros.scenario.verify import verify_scenario  # slow to import
+
+            verify_scenario(scenario.swarm, in_file_order)
+    except Refusal as refusal:
+        refusal.key = origin(refusal.key, document)
+        raise refusal.explained(source, text) from None
+    return scenario
+
+
+def from_mapping(
+    mapping: Mapping[str, Any], source: str = "<scenario>", verify: bool = True
+) -> Scenario:
+    """As `load`, from the file's keys; arrays may stand for lists. The result's `text` is a
+    file that gives the same scenario."""
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    try:
+        text = yaml.dump(
+            _plain(mapping), Dumper=dumper, sort_keys=False, default_flow_style=None, width=100
+        )
+    except yaml.YAMLError as error:
+        raise InputError(f"{source}: {error.args[-1]!r} cannot stand in a scenario") from None
+    return parse(text, source, verify)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]]:
+    if not isinstance(document, dict):
+        raise Refusal((), f"a scenario is a mapping with `version: 1`, not {shown(document)}")
+    # First, because the keys of a later version would be refused for the wrong reason.
+    if (version := document.get("version", schema.VERSION)) != schema.VERSION:
+        cause = f"this release reads format version {schema.VERSION}, not {shown(version)}"
+        raise Refusal(("version",), cause)
+    file = validated(schema.File, document, ())
+    if not file.vehicles:
+        raise Refusal(("vehicles",), "needs at least one vehicle")
+    fleet = Fleet(file)
+    entries = [fleet.entry(name) for name in file.vehicles]
+    _require_own_topics(entries)
+    indices = {name: index for index, name in enumerate(file.vehicles)}
+    edges, directed = graph.build(file.graph, indices)
+    law = _law(file.governor)
+    vehicles = tuple(entry.vehicle for entry in entries)
+    agreed = [
+        [e.agreed for e in entries],
+        edges,
+        directed,
+        asdict(law),
+        file.separation,
+        file.frame,
+    ]
+    happenings = [
+        events.build(event, indices, fleet.dimension, ("events", place))
+        for place, event in enumerate(file.events)
+    ]
+    scenario = Scenario(
+        text=text,
+        source=source,
+        swarm=Swarm(
+            vehicles=vehicles,
+            edges=edges,
+            directed=directed,
+            law=law,
+            separation=file.separation,
+            fingerprint=int(digest(agreed)[:12], 16),
+            scale=_scale(vehicles),
+        ),
+        duration=file.duration,
+        seed=file.seed,
+        frame=file.frame,
+        tolerance=file.tolerance,
+        sim=tuple(entry.sim for entry in entries),
+        network=Network(**file.network.given()),
+        events=tuple(sorted(happenings, key=lambda event: event.at)),
+        autopilots=tuple(entry.autopilot for entry in entries),
+        topics=tuple(entry.topics for entry in entries),
+    )
+    return scenario, happenings
+
+
+def _law(governor: schema.Governor) -> Law:
+    law = replace(Law.defaults(governor.law), **governor.given("law", "shaping", "baseline"))
+    if "shaping" in governor.model_fields_set:
+        law = replace(
+            law, shaping=Shaping(**governor.shaping.given()) if governor.shaping else None
+        )
+    if governor.baseline is not None:
+        key = ("governor", "baseline")
+        if not law.baseline:
+            raise Refusal(key, f"belongs with law sgf_hocbf or primal_dual, not with {law.name}")
+        refuse_unknown(governor.baseline, law.baseline, key)
+        law = replace(law, baseline={**law.baseline, **governor.baseline})
+    if law.silence < 2 / law.rate:
+        cause = f"must be at least two of the governor's periods, {2 / law.rate:g} s"
+        raise Refusal(("governor", "timeout"), cause)
+    return law
+
+
+def _require_own_topics(entries: Sequence[Entry]) -> None:
+    """Two vehicles on one odometry topic would each fly on the other's position."""
+    users: dict[str, tuple[str, str]] = {}
+    wanted = [(entry, role) for entry in entries for role in schema.Topics.model_fields]
+    for entry, role in sorted(wanted, key=lambda pair: pair[1] in pair[0].topics):
+        name, topic = entry.vehicle.name, entry.topics.get(role, role)
+        topic = topic if topic.startswith("/") else f"/{name}/{topic}"
+        if topic in users:
+            cause = f"{topic} is already {users[topic][0]}'s {users[topic][1]}"
+            raise Refusal(("vehicles", name, "topics", role), cause)
+        users[topic] = name, role
+
+
+def _scale(vehicles: Sequence[Vehicle]) -> float:
+    """The longest side of the box around the starts and the wanted slots, wherever it lies.
+
+    A wanted slot far beyond a fence only gives a direction, so it counts from the fence.
+    """
+    starts = np.array([v.start for v in vehicles])
+    slots = np.array([v.target + v.offset for v in vehicles])
+    for rule in vehicles[0].rules:
+        if rule.shape.convex:
+            slots -= np.minimum(rule.shape.distance(slots), 0)[:, None] * rule.shape.normal(slots)
+    extent = float(np.ptp(np.vstack([starts, slots]), axis=0).max())
+    # Rounded, so that the last bit of one machine's arithmetic changes nothing.
+    return float(f"{extent:.3g}") if extent > 1e-6 else 1.0

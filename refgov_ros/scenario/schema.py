@@ -1,0 +1,192 @@
+"""Format version 1: which keys exist and what each may hold.
+
+A key that defaults to None here takes its default from the value that it builds, in `control`.
+"""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator
+
+from refgov_ros.scenario.fields import (
+    Flag,
+    Fraction,
+    NonNegative,
+    Number,
+    PerAxis,
+    Positive,
+    Section,
+    Vector,
+    Whole,
+    flag,
+)
+
+VERSION = 1
+_TOKEN = r"[A-Za-z](_?[A-Za-z0-9])*_?"
+
+
+def is_ros_name(name: str) -> bool:
+    return len(name) <= 64 and re.fullmatch(_TOKEN, name) is not None
+
+
+def _topic(name: str) -> str:
+    if len(name) > 200 or not re.fullmatch(rf"/?{_TOKEN}(/{_TOKEN})*", name):
+        raise ValueError(f"{name!r} is no ROS topic name; write it like /mocap/v1/odom")
+    return name
+
+
+def _frame(name: str) -> str:
+    if not re.fullmatch(r"\w[\w/.-]{0,199}", name, re.ASCII):
+        raise ValueError(f"{name!r} is no ROS frame name; write it like world or site/map")
+    return name
+
+
+def _switch(value: Any) -> Any:
+    """A mapping of parameters, or true for their defaults, or false for none."""
+    return value if isinstance(value, dict) else {} if flag(value) else None
+
+
+def _below_one(value: float) -> float:
+    if value >= 1:
+        raise ValueError(f"must be below 1, not {value:g}")
+    return value
+
+
+class InternalModel(Section):
+    constant: Flag = False
+    frequencies: tuple[Positive, ...] = ()
+    gain: Positive | None = None
+
+
+class Tracker(Section):
+    kp: PerAxis = (4.0,)
+    kd: PerAxis = (4.0,)
+    rate: Positive | None = None
+    max_gap: Positive | None = None
+    internal_model: Annotated[InternalModel | None, BeforeValidator(_switch)] = None
+
+
+class Limits(Section):
+    accel: Positive | None = None
+    speed: Positive | None = None
+
+
+class Bounds(Section):
+    disturbance: NonNegative | None = None
+    position_error: NonNegative | None = None
+    velocity_error: NonNegative | None = None
+    tracking_error: NonNegative | None = None
+    jitter: NonNegative | None = None
+
+
+class Sine(Section):
+    amplitude: Vector
+    frequency: Positive
+
+
+class Sim(Section):
+    disturbance: Vector | None = None
+    sine: Sine | None = None
+    position_noise: NonNegative = 0.0
+    velocity_noise: NonNegative = 0.0
+    position_bias: Vector | None = None
+    velocity_bias: Vector | None = None
+    tick_jitter: NonNegative = 0.0
+    clock_offset: Number = 0.0
+
+
+class Topics(Section):
+    odom: Annotated[str, AfterValidator(_topic)] | None = None
+    accel_cmd: Annotated[str, AfterValidator(_topic)] | None = None
+
+
+class Placement(Section):
+    start: Vector
+    offset: Vector | None = None
+
+
+class Target(Section):
+    target: Vector
+
+
+class Vehicle(Section):
+    """Only the keys. Each part is validated apart, once for all the vehicles that share it."""
+
+    start: Any = None
+    offset: Any = None
+    model: Any = None
+    tracker: Any = None
+    cost: Any = None
+    limits: Any = None
+    bounds: Any = None
+    constraints: Any = None
+    sim: Any = None
+    autopilot: Any = None
+    topics: Any = None
+
+
+class Graph(Section):
+    edges: list[list[Any]]
+    directed: Flag = False
+
+
+class Shaping(Section):
+    radius: Positive | None = None
+    strength: Positive | None = None
+    strength_rate: Positive | None = None
+    anchor_rate: Positive | None = None
+    reach: Positive | None = None
+    alignment: Annotated[NonNegative, AfterValidator(_below_one)] | None = None
+
+
+class Governor(Section):
+    law: Literal["robust", "paper", "sgf_hocbf", "primal_dual"] = "robust"
+    rate: Positive | None = None
+    gain: Positive | None = None
+    alpha_consensus: Positive | None = None
+    alpha_reference: Positive | None = None
+    alpha_margin: Positive | None = None
+    alpha_domain: Positive | None = None
+    timeout: Positive | None = None
+    shaping: Annotated[Shaping | None, BeforeValidator(_switch)] = None
+    baseline: dict[str, Positive] | None = None
+
+
+class Network(Section):
+    delay: NonNegative = 0.0
+    jitter: NonNegative = 0.0
+    loss: Fraction = 0.0
+    duplicate: Fraction = 0.0
+
+
+class Event(Section):
+    at: NonNegative
+    target: Vector | None = None
+    vehicles: list[str] | None = None
+    offsets: dict[str, Vector] | None = None
+    stop_governor: str | None = None
+    start_governor: str | None = None
+    restart_tracker: str | None = None
+    hold: str | None = None
+    release: str | None = None
+    partition: list[list[str]] | None = None
+    heal: Flag | None = None
+    drop_odometry: str | None = None
+    seconds: Positive | None = None
+
+
+class File(Section):
+    version: Whole
+    duration: Positive | None = None
+    seed: Whole = 0
+    frame: Annotated[str, AfterValidator(_frame)] = "world"
+    origin: Any = None
+    tolerance: Positive = 0.01
+    defaults: dict[str, Any] = {}
+    vehicles: dict[str, Any]
+    graph: Any = "ring"
+    constraints: dict[str, Any] = {}
+    separation: NonNegative = 0.0
+    governor: Governor = Governor()
+    network: Network = Network()
+    events: tuple[Event, ...] = ()

@@ -1,0 +1,79 @@
+"""What a scenario file becomes. Vehicles are referred to by their index in `swarm.vehicles`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from refgov_ros.control.arrays import Array
+from refgov_ros.control.swarm import Swarm
+
+if TYPE_CHECKING:
+    from refgov_ros.scenario.autopilot import Autopilot
+
+EventKind = Literal[
+    "target",
+    "offsets",
+    "stop_governor",
+    "start_governor",
+    "restart_tracker",
+    "hold",
+    "release",
+    "partition",
+    "heal",
+    "drop_odometry",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class SimSettings:
+    """What the simulator does to one vehicle. No controller may read this."""
+
+    disturbance: Array  # (d,) m/s^2
+    sine_amplitude: Array  # (d,) m/s^2
+    sine_frequency: float  # rad/s
+    position_noise: float  # m, the radius of a ball
+    velocity_noise: float  # m/s
+    position_bias: Array  # (d,) m
+    velocity_bias: Array  # (d,) m/s
+    tick_jitter: float  # s by which a tick may be late
+    clock_offset: float  # s by which the vehicle's clock is ahead
+
+
+@dataclass(frozen=True)
+class Network:
+    """Faults between vehicles, in simulation."""
+
+    delay: float = 0.0  # s
+    jitter: float = 0.0  # s, either way
+    loss: float = 0.0  # probability
+    duplicate: float = 0.0  # probability
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """Something that happens in simulation. `kind` says which of the other fields count."""
+
+    at: float  # s
+    kind: EventKind
+    target: Array | None = None  # (d,)
+    vehicles: tuple[int, ...] | None = None  # whose target moves; everyone's if None
+    offsets: Mapping[int, Array] = field(default_factory=dict)
+    vehicle: int | None = None
+    groups: tuple[tuple[int, ...], ...] = ()  # vehicles in none of them form one more group
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    text: str  # the file itself, which recordings carry
+    source: str  # where it came from, for messages
+    swarm: Swarm
+    duration: float | None  # s
+    seed: int
+    frame: str
+    tolerance: float  # m from the optimum within which a vehicle has arrived
+    sim: tuple[SimSettings, ...]  # per vehicle
+    network: Network
+    events: tuple[Event, ...]  # by time; in the file's order at equal times
+    autopilots: "tuple[Autopilot | None, ...]"  # per vehicle
+    topics: tuple[Mapping[str, str], ...]  # per vehicle: "odom" or "accel_cmd" to its new name

@@ -1,0 +1,245 @@
+"""Build each vehicle from its own keys merged over the defaults."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array
+from refgov_ros.control.swarm import Bounds, InternalModel, Limits, Rule, Vehicle
+from refgov_ros.scenario import catalogue, schema
+from refgov_ros.scenario.autopilot import Autopilot, AutopilotSchema, OriginSchema
+from refgov_ros.scenario.fields import Positive, Section, mapping, sized, validated
+from refgov_ros.scenario.reader import Key, Refusal
+from refgov_ros.scenario.values import SimSettings
+
+MAX_FREQUENCIES = 8
+_NOTHING: dict[str, Any] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """Everything that the file says about one vehicle."""
+
+    vehicle: Vehicle
+    sim: SimSettings
+    autopilot: Autopilot | None
+    topics: Mapping[str, str]
+    agreed: Any  # the part that goes into the fingerprint
+
+
+class _Barrier(Section):
+    alpha_reference: Positive | None = None
+
+
+def digest(description: Any) -> str:
+    """A hash of numbers as they were typed, never as computed: the same on every machine."""
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+def frozen(values: Any) -> Array:
+    """An array that many vehicles can share, because none can change it."""
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array
+
+
+def merged(default: Any, own: Any, role: str = "") -> Any:
+    if not (isinstance(default, dict) and isinstance(own, dict)):
+        return own
+    before = default.get("type", catalogue.DEFAULT_TYPE.get(role))
+    if before is not None and own.get("type", before) != before:
+        # Another type has other parameters. Costs have some in common.
+        shipped = own["type"] in list(catalogue.SHIPPED["cost"])
+        kept = ("target", "weight") if shipped else ("target",)
+        default = {name: default[name] for name in kept if name in default and role == "cost"}
+    return default | {name: merged(default.get(name), value, name) for name, value in own.items()}
+
+
+def origin(key: Key, document: Mapping[str, Any]) -> Key:
+    """Where a vehicle's value was written: under its name, or under `defaults`."""
+    if len(key) < 3 or key[0] != "vehicles":
+        return key
+    own = _depth(document["vehicles"][key[1]], key[2:])
+    return ("defaults", *key[2:]) if _depth(document.get("defaults"), key[2:]) > own else key
+
+
+def _depth(data: Any, key: Key) -> int:
+    if key and isinstance(data, dict) and key[0] in data:
+        return 1 + _depth(data[key[0]], key[1:])
+    return 0
+
+
+class Fleet:
+    """Builds equal parts once, so that ten thousand vehicles share one fence and one model."""
+
+    def __init__(self, file: schema.File) -> None:
+        self._file = file
+        self._built: dict[tuple[str, int | str], tuple[Any, str, Any]] = {}
+        self.dimension = 0
+        self._origin = (
+            None if file.origin is None else validated(OriginSchema, file.origin, ("origin",))
+        )
+        validated(schema.Vehicle, file.defaults, ("defaults",))
+
+    def entry(self, name: str) -> Entry:
+        key = ("vehicles", name)
+        if not schema.is_ros_name(name):
+            raise Refusal(
+                key,
+                f"{name[:80]!r} is no ROS name: use at most 64 letters, digits and single "
+                "underscores, and begin with a letter",
+            )
+        if name == self._file.frame:
+            raise Refusal(key, "a vehicle cannot have the name of the frame")
+        validated(schema.Vehicle, self._file.vehicles[name], key)
+        data = merged(self._file.defaults, self._file.vehicles[name])
+        place = validated(schema.Placement, _only(data, "start", "offset"), key)
+        self.dimension = self.dimension or len(place.start)
+        start = sized(place.start, self.dimension, (*key, "start"))
+        offset = sized(place.offset, self.dimension, (*key, "offset"))
+        agreed: list[Any] = [name, start, offset]
+
+        def part(role: str, make: Callable[[Any, Key], tuple[Any, Any]]) -> Any:
+            value, description = self._once(data.get(role, _NOTHING), (*key, role), make)
+            agreed.append(description)
+            return value
+
+        common, description = self._once(self._file.constraints, ("constraints",), self._rules)
+        agreed.append(description)
+        own = part("constraints", self._rules)
+        for rule in own:
+            if rule.name in self._file.constraints:
+                cause = "a constraint on every vehicle has this name, and cannot be replaced"
+                raise Refusal((*key, "constraints", rule.name), cause)
+        vehicle = Vehicle(
+            name=name,
+            start=frozen(start),
+            offset=frozen(offset),
+            model=part("model", self._model),
+            **part("tracker", self._tracker),
+            **part("cost", self._cost),
+            limits=part("limits", _limits),
+            bounds=part("bounds", _bounds),
+            rules=common + own,
+        )
+        sim = self._once(data.get("sim", _NOTHING), (*key, "sim"), self._sim)[0]
+        topics = self._once(data.get("topics", _NOTHING), (*key, "topics"), _topics)[0]
+        autopilot = None
+        if "autopilot" in data:
+            autopilot = validated(AutopilotSchema, data["autopilot"], (*key, "autopilot")).build(
+                self._origin
+            )
+            agreed.append(autopilot.origin and asdict(autopilot.origin))
+        return Entry(vehicle, sim, autopilot, topics, agreed)
+
+    def _once(
+        self, data: Any, key: Key, make: Callable[[Any, Key], tuple[Any, Any]]
+    ) -> tuple[Any, str]:
+        """A part and its digest. Identity is tried first: spelling out a large part is slow."""
+        same = make.__name__, id(data)
+        if same not in self._built:
+            equal = make.__name__, repr(data)
+            if equal not in self._built:
+                value, description = make(mapping(data, key), key)
+                self._built[equal] = value, digest(description), None
+            self._built[same] = *self._built[equal][:2], data  # held, so that the id stays its own
+        return self._built[same][:2]
+
+    def _model(self, data: Any, key: Key) -> tuple[Any, Any]:
+        return catalogue.build("model", data, self.dimension, key)
+
+    def _cost(self, data: Any, key: Key) -> tuple[Any, Any]:
+        rest = {name: value for name, value in data.items() if name != "target"}
+        cost, description = self._once(rest, key, self._cost_function)
+        target = validated(schema.Target, _only(data, "target"), key).target
+        target = sized(target, self.dimension, (*key, "target"))
+        return {"cost": cost, "target": frozen(target)}, [description, target]
+
+    def _cost_function(self, data: Any, key: Key) -> tuple[Any, Any]:
+        return catalogue.build("cost", data, self.dimension, key)
+
+    def _rules(self, data: Any, key: Key) -> tuple[Any, Any]:
+        rules, descriptions = [], []
+        for name, item in data.items():
+            if not (0 < len(name) <= 64 and name.isprintable()):
+                raise Refusal((*key, name), "a constraint's name has 1 to 64 printable characters")
+            (shape, alpha), description = self._once(item, (*key, name), self._shape)
+            rules.append(Rule(name, shape, alpha))
+            descriptions.append([name, description])
+        return tuple(rules), descriptions
+
+    def _shape(self, data: Any, key: Key) -> tuple[Any, Any]:
+        shape, description = catalogue.build("constraint", data, self.dimension, key)
+        alpha = validated(_Barrier, _only(data, "alpha_reference"), key).alpha_reference
+        return (shape, alpha), [description, alpha]
+
+    def _tracker(self, data: Any, key: Key) -> tuple[Any, Any]:
+        tracker = validated(schema.Tracker, data, key)
+        kp = sized(tracker.kp, self.dimension, (*key, "kp"))
+        kd = sized(tracker.kd, self.dimension, (*key, "kd"))
+        rate = tracker.rate or Vehicle.rate
+        if tracker.max_gap is not None and tracker.max_gap < 1 / rate:
+            raise Refusal((*key, "max_gap"), f"must be at least one period, {1 / rate:g} s")
+        learned = _internal_model(tracker.internal_model, rate, (*key, "internal_model"))
+        timing = {"rate": rate, "max_gap": tracker.max_gap}
+        value = {"kp": frozen(kp), "kd": frozen(kd), "internal_model": learned, **timing}
+        return value, [kp, kd, timing, learned and asdict(learned)]
+
+    def _sim(self, data: Any, key: Key) -> tuple[Any, Any]:
+        sim = validated(schema.Sim, data, key)
+
+        def vector(value: tuple[float, ...] | None, *where: str) -> Array:
+            return frozen(sized(value, self.dimension, (*key, *where)))
+
+        settings = SimSettings(
+            disturbance=vector(sim.disturbance, "disturbance"),
+            sine_amplitude=vector(sim.sine.amplitude if sim.sine else None, "sine", "amplitude"),
+            sine_frequency=sim.sine.frequency if sim.sine else 0.0,
+            position_noise=sim.position_noise,
+            velocity_noise=sim.velocity_noise,
+            position_bias=vector(sim.position_bias, "position_bias"),
+            velocity_bias=vector(sim.velocity_bias, "velocity_bias"),
+            tick_jitter=sim.tick_jitter,
+            clock_offset=sim.clock_offset,
+        )
+        return settings, None
+
+
+def _only(data: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: data[name] for name in names if name in data}
+
+
+def _internal_model(
+    given: schema.InternalModel | None, rate: float, key: Key
+) -> InternalModel | None:
+    if given is None:
+        return None
+    frequencies = given.frequencies
+    if not (given.constant or frequencies):
+        cause = "rejects nothing: set `constant: true`, list `frequencies`, or write false"
+        raise Refusal(key, cause)
+    if len(frequencies) > MAX_FREQUENCIES or len(set(frequencies)) < len(frequencies):
+        cause = f"must be at most {MAX_FREQUENCIES} frequencies, each listed once"
+        raise Refusal((*key, "frequencies"), cause)
+    if max(frequencies, default=0) >= np.pi * rate:
+        cause = f"a tracker at {rate:g} Hz sees only frequencies below {np.pi * rate:.4g} rad/s"
+        raise Refusal((*key, "frequencies"), cause)
+    return InternalModel(given.constant, frequencies, given.gain)
+
+
+def _limits(data: Any, key: Key) -> tuple[Any, Any]:
+    limits = Limits(**validated(schema.Limits, data, key).given())
+    return limits, asdict(limits)
+
+
+def _bounds(data: Any, key: Key) -> tuple[Any, Any]:
+    bounds = Bounds(**validated(schema.Bounds, data, key).given())
+    return bounds, asdict(bounds)
+
+
+def _topics(data: Any, key: Key) -> tuple[Any, Any]:
+    return validated(schema.Topics, data, key).model_dump(exclude_none=True), None

@@ -1,0 +1,91 @@
+"""Refusals that take geometry or dynamics to find."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from refgov_ros.control.arrays import Array
+from refgov_ros.control.swarm import Swarm
+from refgov_ros.scenario.optimum import NoSafePoint, optimum
+from refgov_ros.scenario.problem import users
+from refgov_ros.scenario.reader import Key, Refusal
+from refgov_ros.scenario.stability import verify_gains
+from refgov_ros.scenario.values import Event
+
+
+def verify_scenario(swarm: Swarm, events: Sequence[Event]) -> None:
+    """`events` are in the file's order, so that a refusal can point at one."""
+    verify_gains(swarm)
+    offsets = np.array([v.offset for v in swarm.vehicles])
+    _require_fit(swarm, offsets, None)  # first: in an empty set, every start is outside
+    starts = np.array([v.start for v in swarm.vehicles])
+    _require_inside(swarm, starts)
+    _require_apart(swarm, starts, "start", None)
+    _require_apart(swarm, offsets, "offset", None)
+    for place, changed in formations(swarm, events):
+        _require_apart(swarm, changed, "offset", ("events", place, "offsets"))
+        _require_fit(swarm, changed, ("events", place, "offsets"))
+
+
+def formations(swarm: Swarm, events: Sequence[Event]) -> Iterator[tuple[int, Array]]:
+    """The offsets (N, d) after each instant that changes them, with its last event's index."""
+    offsets = np.array([v.offset for v in swarm.vehicles])
+    changes = sorted((event.at, place) for place, event in enumerate(events) if event.offsets)
+    last = dict(changes)
+    for at, place in changes:
+        for index, offset in events[place].offsets.items():
+            offsets[index] = offset
+        if place == last[at]:
+            yield place, offsets.copy()
+
+
+def closest_pair(points: Array) -> tuple[int, int, float]:
+    """Of two or more points, the two that are nearest each other, and their distance."""
+    first: dict[bytes, int] = {}
+    for index, point in enumerate(points):  # a tree is quadratic in equal points
+        if first.setdefault(point.tobytes(), index) != index:
+            return first[point.tobytes()], index, 0.0
+    distances, nearest = KDTree(points).query(points, k=2)
+    a = int(distances[:, 1].argmin())
+    b = int(nearest[a, 1])
+    return min(a, b), max(a, b), float(distances[a, 1])
+
+
+def _rounding(points: Array) -> float:
+    return 8 * float(np.spacing(np.abs(points).max()))
+
+
+def _require_inside(swarm: Swarm, starts: Array) -> None:
+    for rule, who in users(swarm.vehicles):
+        distances = rule.shape.distance(starts[who])
+        if distances.min() < -_rounding(starts):
+            name, depth = swarm.names[who[distances.argmin()]], -distances.min()
+            cause = f"{name} starts outside the safe set: it breaks '{rule.name}' by {depth:.3g} m"
+            raise Refusal(("vehicles", name, "start"), cause)
+
+
+def _require_apart(swarm: Swarm, points: Array, field: str, key: Key | None) -> None:
+    if not swarm.separation or len(points) < 2:
+        return
+    a, b, distance = closest_pair(points)
+    if distance < swarm.separation - _rounding(points):
+        what = "starts" if field == "start" else "slots"
+        cause = (
+            f"the {what} of {swarm.names[a]} and {swarm.names[b]} are {distance:.6g} m apart, "
+            f"closer than the separation of {swarm.separation:g} m"
+        )
+        if field == "offset" and distance == 0:
+            cause += "; give each vehicle its own offset"
+        raise Refusal(key or ("vehicles", swarm.names[b], field), cause)
+
+
+def _require_fit(swarm: Swarm, offsets: Array, key: Key | None) -> None:
+    try:
+        optimum(swarm, offsets=offsets)
+    except NoSafePoint as error:
+        blamed = [contact.vehicle for contact in error.contacts]
+        if np.ptp(offsets[blamed], axis=0).any():
+            key = key or ("vehicles", swarm.names[max(blamed)], "offset")
+            raise Refusal(key, f"the formation does not fit: {error}") from None
+        raise Refusal(key or ("constraints",), f"the safe set is empty: {error}") from None
