@@ -1,0 +1,67 @@
+"""The one small QP that both laws need: the nearest point of a polyhedron."""
+
+from typing import NamedTuple
+
+import daqp
+import numpy as np
+
+from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, norm
+
+_NO_BOUND = 1e30
+
+
+class Projection(NamedTuple):
+    points: Array  # (n, d); the input where infeasible
+    binding: Mask  # (n, k): at most d rows that fix the answer, or d + 1 that exclude any
+    feasible: Mask  # (n,)
+
+
+def project(
+    points: Array, normals: Array, bounds: Array, weights: Array | None = None
+) -> Projection:
+    """Minimise sum(weights * (x - points)^2) subject to normals @ x + bounds >= 0, row by row.
+
+    Shapes: points and weights (n, d); normals (n, k, d), of unit length; bounds (n, k).
+    """
+    slack = apply(normals, points) + bounds
+    binding, feasible = np.zeros(bounds.shape, dtype=bool), np.ones(len(points), dtype=bool)
+    worst = slack.argmin(axis=1)
+    everyone = np.arange(len(points))
+    depth = np.minimum(slack[everyone, worst], 0.0)
+    if not depth.any():
+        return Projection(points, binding, feasible)
+    # One row usually decides. Scaling by its violation keeps the tolerance relative.
+    normal = normals[everyone, worst]
+    direction = normal if weights is None else normal / weights
+    step = direction * (-depth / (dot(direction, normal) + TINY))[:, None]
+    binding[everyone, worst] = depth < 0
+    out = points + step
+    for i in np.flatnonzero((slack + apply(normals, step)).min(axis=1) < 1e-14 * depth):
+        metric = np.ones(points.shape[1]) if weights is None else weights[i] / weights[i].max()
+        move, binding[i], feasible[i] = _solve(metric, normals[i], slack[i] / -depth[i])
+        out[i] = points[i] - depth[i] * move
+    return Projection(out, binding, feasible)
+
+
+def _solve(metric: Array, normals: Array, slack: Array) -> tuple[Array, Mask, bool]:
+    rows = np.ascontiguousarray(normals)
+    lower, upper = np.maximum(-slack, -_NO_BOUND), np.full(len(slack), _NO_BOUND)
+    zero = np.zeros(len(metric))
+    for tolerance in (1e-13, 1e-9):  # the second for rows that are parallel to within rounding
+        move, _, flag, info = daqp.solve(
+            np.diag(metric), zero, rows, upper, lower, primal_tol=tolerance, sing_tol=1e-14
+        )
+        if flag > 0:
+            return move, info["lam"] != 0, True
+    return zero, _conflict(rows, slack), False
+
+
+def _conflict(normals: Array, slack: Array) -> Mask:
+    """Rows that cannot hold together: those that bind when all are relaxed as little as will do."""
+    lifted = np.hstack([normals, np.ones((len(slack), 1))])
+    lifted /= norm(lifted)[:, None]
+    metric = np.diag([1e-6] * normals.shape[1] + [1.0])
+    lower = np.maximum(-slack / np.sqrt(2), -_NO_BOUND)
+    upper = np.full(len(slack), _NO_BOUND)
+    _, _, flag, info = daqp.solve(metric, np.zeros(len(metric)), lifted, upper, lower)
+    return np.asarray(info["lam"] != 0) if flag > 0 else slack == slack.min()
