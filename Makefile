@@ -62,7 +62,7 @@ $(VENV)/.test: pyproject.toml | $(VENV)/bin/pip
 	"$(BIN)/python" -m pip install -q --no-compile -e ".[$(RUN_EXTRAS),test]"
 	@touch $@ $(VENV)/.run
 
-$(JAZZY)/.test: pyproject.toml
+$(JAZZY)/.test: pyproject.toml test/jazzy-wheels.txt
 	$(PYTHON) -m venv $(JAZZY)
-	$(JAZZY)/bin/python -m pip install -q --no-compile -e ".[ros,test]" "ros-rclpy==7.1.*"
+	$(JAZZY)/bin/python -m pip install -q --no-compile -e ".[test]" -r test/jazzy-wheels.txt
 	@touch $@
