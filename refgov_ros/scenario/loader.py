@@ -1,5 +1,6 @@
 """From a file, a text or a mapping to a `Scenario`."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -9,10 +10,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from refgov_ros.control.swarm import Law, Shaping, Swarm, Vehicle
+from refgov_ros.control.swarm import Law, Shaping, Swarm
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario import events, graph, reader, schema
+from refgov_ros.scenario import events, graph, reader, schema, sizes
 from refgov_ros.scenario.fields import refuse_unknown, shown, validated
 from refgov_ros.scenario.reader import Refusal
 from refgov_ros.scenario.values import Event, Network, Scenario
@@ -61,6 +62,7 @@ def parse(text: str, source: str = "<scenario>", verify: bool = True) -> Scenari
             from refgov_ros.scenario.verify import verify_scenario  # slow to import
 
             verify_scenario(scenario.swarm, in_file_order)
+            _warn_of_idle_keys(scenario, document)
     except Refusal as refusal:
         refusal.key = origin(refusal.key, document)
         raise refusal.explained(source, text) from None
@@ -100,6 +102,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
     file = validated(schema.File, document, ())
     if not file.vehicles:
         raise Refusal(("vehicles",), "needs at least one vehicle")
+    sizes.limit_faces(len(file.constraints), len(file.vehicles))
     fleet = Fleet(file)
     entries = [fleet.entry(name) for name in file.vehicles]
     _require_own_topics(entries)
@@ -129,7 +132,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
             law=law,
             separation=file.separation,
             fingerprint=int(digest(agreed)[:12], 16),
-            scale=_scale(vehicles),
+            scale=sizes.scene_scale(vehicles),
         ),
         duration=file.duration,
         seed=file.seed,
@@ -141,6 +144,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
         autopilots=tuple(entry.autopilot for entry in entries),
         topics=tuple(entry.topics for entry in entries),
     )
+    sizes.limit_traffic(scenario.swarm)
     return scenario, happenings
 
 
@@ -162,6 +166,15 @@ def _law(governor: schema.Governor) -> Law:
     return law
 
 
+def _warn_of_idle_keys(scenario: Scenario, document: Mapping[str, Any]) -> None:
+    """Not refused, so that one file can be run under every law by changing one word."""
+    law = scenario.swarm.law
+    idle = [key for key in document.get("governor", ()) if key not in ("law", "rate", "baseline")]
+    if law.baseline and idle:
+        message = "warning: %s: governor: law %s makes no use of %s"
+        logging.getLogger(__name__).warning(message, scenario.source, law.name, ", ".join(idle))
+
+
 def _require_own_topics(entries: Sequence[Entry]) -> None:
     """Two vehicles on one odometry topic would each fly on the other's position."""
     users: dict[str, tuple[str, str]] = {}
@@ -173,18 +186,3 @@ def _require_own_topics(entries: Sequence[Entry]) -> None:
             cause = f"{topic} is already {users[topic][0]}'s {users[topic][1]}"
             raise Refusal(("vehicles", name, "topics", role), cause)
         users[topic] = name, role
-
-
-def _scale(vehicles: Sequence[Vehicle]) -> float:
-    """The longest side of the box around the starts and the wanted slots, wherever it lies.
-
-    A wanted slot far beyond a fence only gives a direction, so it counts from the fence.
-    """
-    starts = np.array([v.start for v in vehicles])
-    slots = np.array([v.target + v.offset for v in vehicles])
-    for rule in vehicles[0].rules:
-        if rule.shape.convex:
-            slots -= np.minimum(rule.shape.distance(slots), 0)[:, None] * rule.shape.normal(slots)
-    extent = float(np.ptp(np.vstack([starts, slots]), axis=0).max())
-    # Rounded, so that the last bit of one machine's arithmetic changes nothing.
-    return float(f"{extent:.3g}") if extent > 1e-6 else 1.0

@@ -194,12 +194,17 @@ class Solver:
             safe = self.faces.distances(blocked + radius * rays).min(axis=1) >= 0
             exits += list(blocked + radius * rays[safe])
             rays = rays[~safe]
-        exits.sort(key=self.objective.value)
-        for _ in range(_SEEDS):
-            if exits:
-                yield (first := exits[0])
-                apart = 0.3 * norm(first - blocked)
-                exits = [point for point in exits if norm(point - first) > apart]
+        found = np.array(sorted(exits, key=self.objective.value))
+        yield from _spread(found, blocked)
+        # Rays miss a small pocket between obstacles; it shows as a shallow place among them.
+        if exits:
+            rng = np.random.default_rng(1)
+            reach = norm(found[0] - blocked) * rng.uniform(size=(8 * count, 1)) ** (
+                1 / len(blocked)
+            )
+            inside = blocked + reach * unit(rng.normal(size=(8 * count, len(blocked))))
+            inside = inside[np.argsort(-self.faces.distances(inside).min(axis=1))]
+            yield from _spread(inside[: len(inside) // 4], blocked)
         yield self._home
         yield blocked
 
@@ -238,6 +243,14 @@ class Solver:
             options={"ftol": 1e-14, "maxiter": 200},
         )
         return seed + size * result.x[:-1] if np.all(np.isfinite(result.x)) else seed
+
+
+def _spread(points: Array, centre: Array) -> Iterator[Array]:
+    """The first few of `points` that are not near an earlier one, as seen from `centre`."""
+    for _ in range(_SEEDS):
+        if len(points):
+            yield points[0]
+            points = points[norm(points - points[0]) > 0.3 * norm(points[0] - centre)]
 
 
 def _filled(values: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -22,6 +22,7 @@ MAX_VEHICLES = 20_000
 
 Key = tuple[str | int, ...]
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MARKS = (  # UTF-32 first: its little-endian mark begins like UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -82,6 +83,8 @@ def read_document(text: str) -> Any:
         return _Builder(text).document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
+        if "nesting depth" in str(error.problem):  # libyaml reads ahead, and met its own limit
+            raise Refusal((), _TOO_DEEP) from error
         cause = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -167,7 +170,7 @@ class _Builder:
         self._count += size
         self._deepest = max(self._deepest, len(key) + height)
         if self._deepest > MAX_DEPTH:
-            raise _at(event, key[:3], f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise _at(event, key[:3], _TOO_DEEP)
         if self._count > MAX_VALUES:
             raise _at(event, key, f"more than the limit of {MAX_VALUES:,} values, aliases expanded")
 

@@ -1,11 +1,12 @@
-"""Whether the gains work at the given rates."""
+"""Whether the gains work at the given rates, and the limits under the given bounds."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import expm
 
-from refgov_ros.control.arrays import Array
+from refgov_ros.control.allowance import Allowance, allowance
+from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.models import LinearModel
 from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.scenario.problem import jacobian
@@ -44,22 +45,27 @@ def _drift_matrix(vehicle: Vehicle) -> Array:
 
 
 def verify_gains(swarm: Swarm) -> None:
+    law = swarm.law
     for group in kinds(swarm):
         vehicle = swarm.vehicles[group[0]]
-        key = ("vehicles", vehicle.name, "tracker")
-        gains = f"kp {_axes(vehicle.kp)} and kd {_axes(vehicle.kd)}"
-        if (factor := growth(vehicle)) >= 1:
+        _require_stable(vehicle)
+        if law.baseline:
+            continue
+        if law.rate > vehicle.rate:
+            cause = f"{law.rate:g} Hz is above the {vehicle.rate:g} Hz of {vehicle.name}'s tracker"
+            raise Refusal(("governor", "rate"), f"{cause}, which it hears from")
+        allowed = allowance(vehicle, swarm)
+        if law.robust and not allowed.certified:
             raise Refusal(
-                key,
-                f"{gains} are unstable at {vehicle.rate:g} Hz: {vehicle.name}'s error grows "
-                f"{factor:.6g} times a tick; raise the rate, or lower the gains",
+                ("vehicles", vehicle.name, "tracker"),
+                f"{_gains(vehicle)} cannot be certified at {vehicle.rate:g} Hz: {vehicle.name}'s "
+                f"sampled loop number is {allowed.loop:.3g}, and must be below 1; raise the rate, "
+                "or lower the gains or bounds.jitter",
             )
-    _verify_governor(swarm)
-
-
-def _verify_governor(swarm: Swarm) -> None:
-    """The paper's law takes Euler steps of the disagreement, which diverge from 2 per tick."""
-    law = swarm.law
+        _require_room(vehicle, allowed)
+        for index in group if np.isfinite(allowed.accel.room) else ():
+            _require_holdable_start(swarm.vehicles[index], allowed)
+    # The paper's law takes Euler steps of the disagreement, which diverge from 2 per tick.
     if law.name == "paper" and law.alpha_consensus >= 2 * law.rate:
         raise Refusal(
             ("governor", "alpha_consensus"),
@@ -68,5 +74,48 @@ def _verify_governor(swarm: Swarm) -> None:
         )
 
 
-def _axes(gain: Array) -> str:
-    return f"[{', '.join(f'{g:g}' for g in gain)}]" if np.ptp(gain) else f"{gain[0]:g}"
+def holding_command(vehicle: Vehicle, position: Array) -> float:
+    """m/s^2 that it takes to stay at `position`."""
+    return float(norm(vehicle.model.drift(position, np.zeros_like(position))))
+
+
+def _require_stable(vehicle: Vehicle) -> None:
+    if (factor := growth(vehicle)) >= 1:
+        raise Refusal(
+            ("vehicles", vehicle.name, "tracker"),
+            f"{_gains(vehicle)} are unstable at {vehicle.rate:g} Hz: each tick multiplies "
+            f"{vehicle.name}'s error by {factor:.6g}; raise the rate, or change the gains",
+        )
+
+
+def _require_room(vehicle: Vehicle, allowed: Allowance) -> None:
+    key, limits = ("vehicles", vehicle.name), vehicle.limits
+    for name, limit, budget, unit in (
+        ("accel", limits.accel, allowed.accel, "m/s^2"),
+        ("speed", limits.speed, allowed.speed, "m/s"),
+    ):
+        if budget.room <= 0:
+            raise Refusal(
+                (*key, "limits", name),
+                f"{limit:g} {unit} cannot be certified: {vehicle.name}'s bounds alone can take "
+                f"{limit - budget.room:.3g}; raise the limit, or lower the bounds or max_gap",
+            )
+    if allowed.domain.room <= 0:
+        cause = f"can push {vehicle.name} out of the speeds at which its model is stable"
+        raise Refusal((*key, "bounds"), f"{cause}; lower them, or raise kd")
+
+
+def _require_holdable_start(vehicle: Vehicle, allowed: Allowance) -> None:
+    if (needed := holding_command(vehicle, vehicle.start)) >= allowed.accel.room:
+        raise Refusal(
+            ("vehicles", vehicle.name, "start"),
+            f"cannot be held: staying there takes {needed:.3g} m/s^2, and limits.accel leaves "
+            f"{allowed.accel.room:.3g}",
+        )
+
+
+def _gains(vehicle: Vehicle) -> str:
+    def axes(gain: Array) -> str:
+        return f"[{', '.join(f'{g:g}' for g in gain)}]" if np.ptp(gain) else f"{gain[0]:g}"
+
+    return f"kp {axes(vehicle.kp)} and kd {axes(vehicle.kd)}"

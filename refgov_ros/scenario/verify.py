@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from refgov_ros.control.arrays import Array
+from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
 from refgov_ros.scenario.problem import users
 from refgov_ros.scenario.reader import Key, Refusal
 from refgov_ros.scenario.stability import verify_gains
 from refgov_ros.scenario.values import Event
+
+FARTHEST_TARGET = 10_000  # scene sizes
 
 
 def verify_scenario(swarm: Swarm, events: Sequence[Event]) -> None:
@@ -21,6 +23,12 @@ def verify_scenario(swarm: Swarm, events: Sequence[Event]) -> None:
     _require_fit(swarm, offsets, None)  # first: in an empty set, every start is outside
     starts = np.array([v.start for v in swarm.vehicles])
     _require_inside(swarm, starts)
+    for vehicle in swarm.vehicles:
+        key = ("vehicles", vehicle.name, "cost", "target")
+        _require_near(swarm, vehicle.target + vehicle.offset, vehicle.start, key)
+    for place, event in enumerate(events):
+        if event.target is not None:
+            _require_near(swarm, event.target, starts, ("events", place, "target"))
     _require_apart(swarm, starts, "start", None)
     _require_apart(swarm, offsets, "offset", None)
     for place, changed in formations(swarm, events):
@@ -63,6 +71,15 @@ def _require_inside(swarm: Swarm, starts: Array) -> None:
             name, depth = swarm.names[who[distances.argmin()]], -distances.min()
             cause = f"{name} starts outside the safe set: it breaks '{rule.name}' by {depth:.3g} m"
             raise Refusal(("vehicles", name, "start"), cause)
+
+
+def _require_near(swarm: Swarm, target: Array, starts: Array, key: Key) -> None:
+    if (distance := norm(target - starts).max()) > FARTHEST_TARGET * swarm.scale:
+        raise Refusal(
+            key,
+            f"is {distance:.3g} m from a start, over {FARTHEST_TARGET:,} times the size of the "
+            f"scene ({swarm.scale:g} m); governors refuse such values as absurd",
+        )
 
 
 def _require_apart(swarm: Swarm, points: Array, field: str, key: Key | None) -> None:

@@ -1,0 +1,70 @@
+"""How large a scene is, and how large a swarm may be."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.constraints import Polytope
+from refgov_ros.control.fence import Fence
+from refgov_ros.control.swarm import Swarm, Vehicle
+from refgov_ros.scenario.reader import Refusal
+
+# The controllers keep dense arrays: vehicles by faces, by vehicles and by neighbours.
+MAX_FACES = 2_000_000
+MAX_SEPARATED = 1000
+MAX_LINKS = 1_000_000
+
+
+def scene_scale(vehicles: Sequence[Vehicle]) -> float:
+    """The longest side of the box around the starts and where the vehicles head for.
+
+    It does not grow with the distance from the origin, nor with that of a target beyond a fence.
+    It is at least a metre, unless the fences leave less room than that.
+    """
+    _limit_faces(vehicles)
+    fence = Fence(vehicles)
+    starts = np.array([v.start for v in vehicles])
+    ways = np.array([v.target + v.offset for v in vehicles]) - starts
+
+    def inside(points: Array) -> Mask:
+        return np.all((fence.distances(points) >= 0) | ~fence.convex, axis=-1)
+
+    reached = inside(starts + ways) * 1.0
+    for step in 0.5 ** np.arange(1, 50):  # bisection, for the share of each way that is inside
+        if reached.min() > 1e4 * step:
+            break
+        tried = np.minimum(reached + step, 1)
+        reached = np.where(inside(starts + tried[:, None] * ways), tried, reached)
+    extent = np.ptp(np.vstack([starts, starts + reached[:, None] * ways]), axis=0).max()
+    axes, room = np.eye(starts.shape[1]), 1.0
+    while room > max(extent, 1e-6):
+        if any(inside(starts + room * axis).any() for axis in (*axes, *-axes)):
+            break
+        room /= 2
+    # Rounded, so that the last bit of one machine's arithmetic changes nothing.
+    return float(f"{max(extent, room):.3g}")
+
+
+def _limit_faces(vehicles: Sequence[Vehicle]) -> None:
+    for vehicle in vehicles:
+        shapes = [rule.shape for rule in vehicle.rules]
+        faces = sum(len(s.offsets) if isinstance(s, Polytope) else 1 for s in shapes)
+        limit_faces(faces, len(vehicles))
+
+
+def limit_faces(faces: int, vehicles: int) -> None:
+    if faces * vehicles > MAX_FACES:
+        cause = f"{vehicles:,} vehicles times {faces:,} faces is past the limit of {MAX_FACES:,}"
+        raise Refusal(("constraints",), cause)
+
+
+def limit_traffic(swarm: Swarm) -> None:
+    count = len(swarm.vehicles)
+    if swarm.separation and count > MAX_SEPARATED:
+        cause = f"is limited to {MAX_SEPARATED:,} vehicles, and there are {count:,}"
+        raise Refusal(("separation",), cause)
+    heard, name = max(zip(map(len, swarm.senders), swarm.names, strict=True))
+    if heard * count > MAX_LINKS:
+        cause = f"{name} hears {heard:,} vehicles; with {count:,} the limit is {MAX_LINKS // count}"
+        raise Refusal(("graph",), cause)
