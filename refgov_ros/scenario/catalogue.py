@@ -186,9 +186,21 @@ def build(role: str, data: Mapping[str, Any], dimension: int, key: Key) -> tuple
         cause = f"must name a type, not {shown(name)}" if "type" in data else "is required"
         raise Refusal((*key, "type"), f"{cause}; one of: {', '.join(shipped)}")
     if name not in shipped:
-        return plugins.build(role, name, parameters, dimension, key, shipped), [name, parameters]
+        return plugins.build(role, name, parameters, dimension, key, shipped), [
+            name,
+            _as_floats(parameters),
+        ]
     refuse_unknown(parameters, [*shipped[name].model_fields, *beside], key)
     kind = validated(shipped[name], parameters, key)
     whole = {part: sized(getattr(kind, part), dimension, (*key, part)) for part in kind.spatial}
     kind = kind.model_copy(update=whole)
     return kind.build(dimension, key), [name, kind.model_dump()]
+
+
+def _as_floats(value: Any) -> Any:
+    """So that 2 and 2.0 give one fingerprint."""
+    if isinstance(value, dict):
+        return {name: _as_floats(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_as_floats(item) for item in value]
+    return value + 0.0 if type(value) in (int, float) else value

@@ -74,11 +74,11 @@ class Solver:
         self.faces = Faces(swarm, who, slots, _filled(0 if shrink is None else shrink, shape[:1]))
         self._swarm = swarm
         self._home = np.mean([vehicles[i].start - slots[i] for i in who], axis=0)
-        self._size = swarm.scale
+        self.size = swarm.scale
         self._stiffness = float(self.objective.curvature.max())
         rounding = float(np.spacing(np.abs(self._home).max()))
-        self.tolerance = 1e-9 * self._size + 64 * rounding  # m
-        self.step = 1e-5 * self._size + 1e4 * rounding  # m, for differences
+        self.tolerance = 1e-9 * self.size + 64 * rounding  # m
+        self.step = 1e-5 * self.size + 1e4 * rounding  # m, for differences
 
     def solve(self) -> Optimum:
         everything = np.arange(len(self.faces.contacts))
@@ -113,9 +113,21 @@ class Solver:
         )
         return near, weights, float(residual)
 
+    def bend(self, point: Array, active: Indices, multipliers: Array) -> Array:
+        """The active faces' Hessians, weighted by their multipliers."""
+        return jacobian(lambda at: multipliers @ self.faces.normals(at)[active], point, self.step)
+
     def lagrangian_hessian(self, point: Array, active: Indices, multipliers: Array) -> Array:
-        bend = jacobian(lambda at: multipliers @ self.faces.normals(at)[active], point, self.step)
-        return self.objective.hessian(point, self.step) - bend
+        return self.objective.hessian(point, self.step) - self.bend(point, active, multipliers)
+
+    def newton_step(self, point: Array, active: Indices, multipliers: Array) -> Array:
+        """Towards a stationary point of the cost on the active faces."""
+        normals = self.faces.normals(point)[active]
+        hessian = self.lagrangian_hessian(point, active, multipliers) / self._stiffness
+        matrix = np.block([[hessian, -normals.T], [normals, np.zeros((len(active),) * 2)]])
+        gradient = self.objective.gradient(point) / self._stiffness
+        wanted = -np.concatenate([gradient, self.faces.distances(point)[active]])
+        return np.linalg.lstsq(matrix, wanted, rcond=None)[0][: len(point)]
 
     def _safe(self, point: Array, rows: Indices) -> bool:
         return bool(self.faces.distances(point)[rows].min(initial=0) >= -self.tolerance)
@@ -146,7 +158,7 @@ class Solver:
     def _slsqp(self, seed: Array, rows: Indices) -> Array:
         # In units of the move to be expected, so that the tolerance means the same in any scene.
         objective, faces = self.objective, self.faces
-        size = max(self._size, float(norm(seed - objective.centre)))
+        size = max(self.size, float(norm(seed - objective.centre)))
         size = max(size, -float(faces.distances(seed)[rows].min(initial=0)))
         slope, level = self._stiffness * size, objective.value(seed)
         limits = {
@@ -170,13 +182,7 @@ class Solver:
         for _ in range(12):
             if least <= 1e-6 * self.tolerance:
                 break
-            normals = self.faces.normals(point)[active]
-            hessian = self.lagrangian_hessian(point, active, weights) / self._stiffness
-            matrix = np.block([[hessian, -normals.T], [normals, np.zeros((len(active),) * 2)]])
-            gradient = self.objective.gradient(point) / self._stiffness
-            wanted = -np.concatenate([gradient, self.faces.distances(point)[active]])
-            step = np.linalg.lstsq(matrix, wanted, rcond=None)[0]
-            point = point + step[: len(point)]
+            point = point + self.newton_step(point, active, weights)
             active, weights, residual = self.stationarity(point, rows)
             if residual < least:
                 best, least = point, residual
@@ -190,7 +196,7 @@ class Solver:
         rays = unit(np.random.default_rng(0).normal(size=(count, len(blocked))))
         depth = -float(self.faces.distances(blocked).min())
         exits: list[Array] = []
-        for radius in np.geomspace(depth, max(100 * depth, 4 * self._size), 40):
+        for radius in np.geomspace(depth, max(100 * depth, 4 * self.size), 40):
             safe = self.faces.distances(blocked + radius * rays).min(axis=1) >= 0
             exits += list(blocked + radius * rays[safe])
             rays = rays[~safe]
@@ -227,7 +233,7 @@ class Solver:
     def _climb(self, seed: Array, rows: Indices) -> Array:
         faces = self.faces
         least = float(faces.distances(seed)[rows].min())
-        size, up = max(self._size, -least), np.eye(len(seed) + 1)[-1]
+        size, up = max(self.size, -least), np.eye(len(seed) + 1)[-1]
         limits = {
             "type": "ineq",
             "fun": lambda x: faces.distances(seed + size * x[:-1])[rows] / size - x[-1],

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from refgov_ros.control.arrays import norm
 from refgov_ros.control.constraints import Constraint
 from refgov_ros.control.costs import Cost
 from refgov_ros.control.models import LocalModel, Model
@@ -122,3 +123,11 @@ def _try_out(role: str, made: Any, dimension: int) -> None:
             raise ValueError(f"{member} is not finite")
     if role == "cost" and not 0 < made.convexity <= np.min(made.curvature):
         raise ValueError("convexity must be above 0 and at most the least curvature")
+    if role == "constraint":
+        # The margins rest on this. It catches the usual slip: a squared distance.
+        change = np.abs(made.distance(points) - made.distance(points[::-1]))
+        steep = norm(made.normal(points)).max() > 1 + 1e-6
+        if steep or np.any(change > norm(points - points[::-1]) * (1 + 1e-6)):
+            raise ValueError(
+                "distance must be in metres, and change by no more than the point moves"
+            )

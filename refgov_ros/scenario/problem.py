@@ -53,7 +53,7 @@ class Objective:
         self.centre = (weights * targets).sum(axis=0) / self.curvature
         self._weight = weights[quadratic].sum(axis=0)
         self._mean = (weights * targets)[quadratic].sum(axis=0) / np.maximum(self._weight, 1e-300)
-        self._others = [(vehicles[i].cost, targets[i]) for i in np.flatnonzero(~quadratic)]
+        self._others = [(vehicles[i].cost, targets[i]) for i in np.flatnonzero(~quadratic).tolist()]
 
     def value(self, point: Array) -> float:
         """Up to a constant."""
@@ -72,7 +72,8 @@ class Faces:
     """Signed distances, in metres, that the common point must keep non-negative."""
 
     def __init__(self, swarm: Swarm, members: Sequence[int], offsets: Array, shrink: Array) -> None:
-        normals, levels = [np.zeros((0, swarm.dimension))], [np.zeros(0)]
+        normals: list[Array] = [np.zeros((0, swarm.dimension))]
+        levels: list[Array] = [np.zeros(0)]
         flat: list[Contact] = []
         curved: list[Contact] = []
         self._curved: list[tuple[Constraint, Array, Array]] = []

@@ -176,7 +176,7 @@ class _Builder:
 
     def _note(self, event: Any, key: Key) -> Key:
         if self._sought and key == self._sought[: len(key)]:
-            self.found = event.start_mark.line + 1
+            self.found = _line(event)
         return key
 
     def _sequence(self, key: Key) -> list[Any]:
@@ -195,7 +195,7 @@ class _Builder:
             child = self._note(event, (*key, name))
             if name in lines:
                 raise _at(event, child, f"duplicate key, first given on line {lines[name]}")
-            lines[name] = event.start_mark.line + 1
+            lines[name] = _line(event)
             if key == ("vehicles",) and len(lines) > MAX_VEHICLES:
                 raise _at(event, key, f"more than the limit of {MAX_VEHICLES:,} vehicles")
             value = self._value(next(self._events), child)
@@ -210,5 +210,9 @@ class _Builder:
         return items
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def _at(event: Any, key: Key, cause: str) -> Refusal:
-    return Refusal(key, cause, event.start_mark.line + 1)
+    return Refusal(key, cause, _line(event))

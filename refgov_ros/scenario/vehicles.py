@@ -51,7 +51,7 @@ def merged(default: Any, own: Any, role: str = "") -> Any:
     if not (isinstance(default, dict) and isinstance(own, dict)):
         return own
     before = default.get("type", catalogue.DEFAULT_TYPE.get(role))
-    if before is not None and own.get("type", before) != before:
+    if before is not None and "type" in own and own["type"] != before:
         # Another type has other parameters. Costs have some in common.
         shipped = own["type"] in list(catalogue.SHIPPED["cost"])
         kept = ("target", "weight") if shipped else ("target",)

@@ -1,0 +1,78 @@
+"""`refgov check`: validate a scenario, and say what is and is not certified."""
+
+import textwrap
+
+import click
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from refgov_ros.cli.common import json_option, print_json, printable, scenario_argument
+from refgov_ros.scenario import Scenario, load
+from refgov_ros.scenario.certificates import certify
+from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding
+
+_COLOURS = {PROVED: "green", ESTIMATED: "cyan", NOT_MET: "yellow"}
+_LISTED = 12  # vehicles whose start margins are printed; --json has all
+
+
+@click.command("check")
+@scenario_argument
+@json_option
+def command(scenario: str, as_json: bool) -> None:
+    """Validate SCENARIO, and say what is and is not certified.
+
+    Exits 2 if the scenario is refused. A condition that is not met is a warning, and exits 0.
+    """
+    loaded = load(scenario)
+    best, findings = certify(loaded)
+    if not as_json:
+        _print(loaded, findings)
+        return
+    print_json(
+        {
+            "scenario": loaded.source,
+            "vehicles": len(loaded.swarm.vehicles),
+            "dimension": loaded.swarm.dimension,
+            "law": loaded.swarm.law.name,
+            "fingerprint": f"{loaded.swarm.fingerprint:012x}",
+            "optimum": best.point,
+            "kkt_residual": best.kkt_residual,
+            "warnings": [f.name for f in findings if f.status == NOT_MET],
+            "findings": {
+                f.name: {"status": f.status, "text": f.text, **f.values} for f in findings
+            },
+        }
+    )
+
+
+def _print(scenario: Scenario, findings: list[Finding]) -> None:
+    # Names come from the file, so nothing is read as markup.
+    console, swarm = Console(markup=False, highlight=False, emoji=False), scenario.swarm
+    click.echo(
+        f"{printable(scenario.source)}: {_counted(len(swarm.vehicles), 'vehicle')} in "
+        f"{swarm.dimension}-D, law {swarm.law.name}, fingerprint {swarm.fingerprint:012x}\n"
+    )
+    for finding in findings:
+        title = Text(finding.name.replace("_", " ").capitalize() + ": ", "bold")
+        console.print(title + Text(finding.status, _COLOURS[finding.status]))
+        click.echo(textwrap.indent(textwrap.fill(finding.text, min(console.width, 100) - 2), "  "))
+        if finding.name == "start_margins" and finding.values["vehicles"]:
+            console.print(_margins(finding))
+    warnings = sum(finding.status == NOT_MET for finding in findings)
+    click.echo(f"\nThe scenario is valid, with {_counted(warnings, 'warning')}.")
+
+
+def _margins(finding: Finding) -> Table:
+    table = Table("vehicle", "nearest", "distance (m)", "margin (m^2/s^2)", box=None)
+    table.padding = (0, 0, 0, 2)
+    rows = sorted(finding.values["vehicles"].items(), key=lambda item: item[1]["margin"])
+    for name, row in rows[:_LISTED]:
+        table.add_row(name, row["constraint"], f"{row['distance']:.4g}", f"{row['margin']:.4g}")
+    if rows[_LISTED:]:
+        table.add_row(f"{len(rows) - _LISTED} more")
+    return table
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
