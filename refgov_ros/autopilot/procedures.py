@@ -22,7 +22,7 @@ Procedure = Generator[None, None, str]  # returns the answer
 PATIENCE = 5.0  # s for an answer from the autopilot, or from the other vehicles
 BRAKING_TIME = 3.0  # s
 CLIMBING_TIME = 90.0  # s
-HOVER_SPEED = 0.3  # m/s
+HOVER_SPEED = 0.5  # m/s
 _RETRY = 0.5  # s
 _NEAR = 0.3  # m
 
@@ -92,14 +92,15 @@ class Procedures:
         parameters = yield from self._read_parameters()
         if dangers := self.dialect.dangers(parameters):
             raise Refusal("; ".join(dangers))
-        self._fit_to_engage({})
         others = yield from self._survey()
-        self._fit_to_engage(others)
+        yield from self._fit_to_engage(others)
         if authority.state is State.STANDBY:
+            # After a stream loss, PX4 goes back to OFFBOARD by itself once setpoints arrive.
+            self.expected.add(self.dialect.external)
             authority.prime(self.now)
             for steps in (self._pause(self.dialect.priming), self._set_mode(self.dialect.external)):
                 yield from steps
-                self._fit_to_engage(others)
+                yield from self._fit_to_engage(others)
                 if authority.state is not State.ENGAGING:
                     raise Refusal(authority.fault)
         authority.engage(self.now)
@@ -147,7 +148,8 @@ class Procedures:
             raise Refusal("not armed; call `arm` first")
         return position
 
-    def _fit_to_engage(self, others: dict[str, Array]) -> None:
+    def _fit_to_engage(self, others: dict[str, Array]) -> Steps:
+        yield from self._wait(lambda: _slow(self._sample(), HOVER_SPEED), PATIENCE)
         sample = self._sample()
         if not (self.telemetry.armed and self.telemetry.airborne):
             raise Refusal("not in the air; call `arm` and `takeoff` first")
@@ -217,7 +219,7 @@ class Procedures:
             raise Refusal(f"the autopilot did not answer the command to {what}")
         if results[command] not in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS):
             yield from self._wait(lambda: bool(telemetry.text), _RETRY)
-            cause = telemetry.text or f"MAV_RESULT {results[command]}"
+            cause = telemetry.text or f"MAV_RESULT {results[command]}; a ground station shows why"
             raise Refusal(f"the autopilot refused to {what}: {cause}")
 
     def _await(self, done: Callable[[], bool], failure: str, seconds: float = PATIENCE) -> Steps:

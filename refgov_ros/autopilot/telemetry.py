@@ -62,6 +62,7 @@ class Telemetry:
         self.results: dict[int, int] = {}  # MAV_RESULT by command
         self._heartbeat: Message = None
         self._heartbeat_at = self._sample_at = self._asked_at = -math.inf
+        self._read_at = math.inf
         self._local: tuple[float, Array, Array] | None = None  # its time, position, velocity
         self._attitude: tuple[Array, Array] | None = None
         self._reset_counter: int | None = None
@@ -69,10 +70,12 @@ class Telemetry:
 
     def update(self, now: float) -> list[Reset]:
         """Read the link, and return the estimator's resets since the last call."""
+        # A backlog may be as old as the last call. After a stall it must not pass for news.
+        arrived, self._read_at = min(self._read_at, now), now
         for message in self._link.receive():
             self._counts[message.get_msgId()] += 1
             if handle := getattr(self, f"_on_{message.get_type().lower()}", None):
-                handle(message, now)
+                handle(message, arrived)
         if now - self._asked_at >= 1:
             self._asked_at = now
             self._ask()
