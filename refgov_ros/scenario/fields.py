@@ -70,6 +70,7 @@ def _whole(value: Any) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value < 2**64:
+        number(value)  # has the better message for text
         raise ValueError(f"must be a whole number from 0 to 2^64 - 1, not {shown(value)}")
     return value
 

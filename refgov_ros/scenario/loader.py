@@ -96,7 +96,8 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
     if not isinstance(document, dict):
         raise Refusal((), f"a scenario is a mapping with `version: 1`, not {shown(document)}")
     # First, because the keys of a later version would be refused for the wrong reason.
-    if (version := document.get("version", schema.VERSION)) != schema.VERSION:
+    version = document.get("version")
+    if isinstance(version, int | float) and version != schema.VERSION:
         cause = f"this release reads format version {schema.VERSION}, not {shown(version)}"
         raise Refusal(("version",), cause)
     file = validated(schema.File, document, ())

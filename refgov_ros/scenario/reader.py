@@ -72,8 +72,8 @@ def read_text(path: Path) -> str:
 
 
 def clean(text: str) -> str:
-    """The text without a byte-order mark, and with one kind of line ending."""
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    """The text without a byte-order mark, other line endings or a web page's no-break spaces."""
+    return re.sub("\r\n?", "\n", text.lstrip("\ufeff")).replace("\xa0", " ")
 
 
 def read_document(text: str) -> Any:
@@ -86,10 +86,13 @@ def read_document(text: str) -> Any:
         if "nesting depth" in str(error.problem):  # libyaml reads ahead, and met its own limit
             raise Refusal((), _TOO_DEEP) from error
         cause = f"not valid YAML: {error.problem}"
-        if error.context and error.context_mark:
+        line = "".join(text.split("\n")[mark.line :][:1]) if mark else ""
+        if odd := re.search(r"[^\S ]", line):
+            cause = f"not valid YAML: write spaces in place of {ascii(odd[0])}"
+        elif line.startswith("```"):
+            cause = "not valid YAML: remove the Markdown fence"
+        elif error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
-        if mark and (odd := re.search(r"[^\S ]", "".join(text.split("\n")[mark.line :][:1]))):
-            cause += f"; write spaces in place of {ascii(odd[0])}"
         raise Refusal((), cause, mark.line + 1 if mark else None) from error
     except (yaml.YAMLError, UnicodeError) as error:
         odd = yaml.reader.Reader.NON_PRINTABLE.search(text)

@@ -25,8 +25,9 @@ def saved(tmp_path, data):
         CLEAN.encode("utf-16-le"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("utf-32"),
+        CLEAN.replace(": ", ":\xa0").encode(),
     ],
-    ids=["bom", "crlf", "cr", "utf16", "utf16-be", "bare-le", "bare-be", "utf32"],
+    ids=["bom", "crlf", "cr", "utf16", "utf16-be", "bare-le", "bare-be", "utf32", "nbsp"],
 )
 def test_encodings_read_like_the_clean_file(tmp_path, data):
     assert load(saved(tmp_path, data)).text == CLEAN
@@ -64,7 +65,9 @@ TOWER = "a0: &a0 [0]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in rang
         ("- 1\n", "a scenario is a mapping"),
         (text() + "version: 1\n", "s.yaml:5: version: duplicate key, first given on line 1"),
         (text() + "---\n" + text(), "a second YAML document"),
-        ("version: 1\nvehicles:\n\ta: 1\n", "s.yaml:3: not valid YAML"),
+        ("version: 1\nvehicles:\n\ta: 1\n", "s.yaml:3: not valid YAML: write spaces"),
+        (f"```yaml\n{text()}```\n", "remove the Markdown fence"),
+        (text(version="'1'"), "without quotes"),
         ("version: [1\n", "not valid YAML"),
         ("version: 1\nseed: \x07\n", "s.yaml:2: not valid YAML: control character"),
         (text(seed="!!python/name:math.pi"), "seed: YAML tags"),

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from scenario_samples import defaults, refusal, text
 
 from refgov_ros.control.swarm import Bounds, InternalModel, Limits, Shaping
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario import Network, from_mapping, load, parse
+from refgov_ros.scenario import Network, catalogue, from_mapping, load, parse, schema
 from refgov_ros.scenario.optimum import optimum
 
 FROZEN = Path(__file__).parent / "version_1"
@@ -17,6 +18,16 @@ FROZEN = Path(__file__).parent / "version_1"
 @pytest.mark.parametrize("path", sorted(config_dir().glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_scenario_opens_by_name(path):
     assert load(path.stem).source == str(path)
+
+
+def test_the_manual_has_a_working_example_and_names_every_key():
+    page = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text()
+    assert parse(page.split("```")[1].removeprefix("yaml")).swarm.names == ("lead", "wing")
+    sections = [s for s in vars(schema).values() if getattr(s, "__module__", 0) == schema.__name__]
+    sections += [kind for kinds in catalogue.SHIPPED.values() for kind in kinds.values()]
+    keys = {key for section in sections for key in getattr(section, "model_fields", ())}
+    assert len(keys) > 70
+    assert not keys - set(re.findall(r"\w+", " ".join(page.split("`")[1::2])))
 
 
 def test_a_version_1_file_of_the_paper_keeps_its_meaning():
