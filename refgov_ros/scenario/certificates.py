@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from refgov_ros.control.allowance import Allowance, allowances
+from refgov_ros.control.allowance import Allowance
 from refgov_ros.control.arrays import Array, norm
-from refgov_ros.control.fence import FAR, Fence
+from refgov_ros.control.fence import FAR
+from refgov_ros.control.margins import Margins
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import certificates_paper as paper
@@ -27,13 +28,14 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
     if swarm.law.baseline:
         text = f"{swarm.law.name} is a baseline for comparison; nothing about it is certified."
         return best, [*findings, Finding("law", NOT_MET, text)]
-    allowed = allowances(swarm, list(swarm.vehicles))
+    margins = Margins(swarm, range(len(swarm.vehicles)))
+    allowed = margins.allowances
     holdable = list(_holdable(swarm, allowed, best))
     return best, [
         *findings,
         _sampled_loop(swarm, allowed),
         _clearance(swarm, allowed),
-        _start_margins(swarm, allowed),
+        _start_margins(swarm, margins),
         *_separation(scenario, allowed),
         *_resting_place(scenario, allowed, best),
         *holdable,
@@ -86,16 +88,12 @@ def _clearance(swarm: Swarm, allowed: Sequence[Allowance]) -> Finding:
     )
 
 
-def _start_margins(swarm: Swarm, allowed: Sequence[Allowance]) -> Finding:
+def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
     """At rest on its reference a vehicle has no energy, so each margin equals its threshold."""
-    fence, starts = Fence(swarm.vehicles), np.array([v.start for v in swarm.vehicles])
-    distances = fence.distances(starts)
-    room = distances - np.array([a.clearance for a in allowed])[:, None]
-    softness = 1 / np.array([v.kp for v in swarm.vehicles])[:, None]
-    # Exact for a plane. A curved face may be reached along the softest axis.
-    yielding = np.broadcast_to(softness.max(axis=-1), room.shape).copy()
-    yielding[:, : fence.flat] = np.sum(fence.normals**2 * softness, axis=-1)
-    margins = (0.5 * room * np.abs(room) / yielding).min(axis=1)
+    fence = trackers.fence
+    distances = fence.distances(np.array([v.start for v in swarm.vehicles]))
+    room = (distances - trackers.clearance[:, None]) / trackers.spans
+    margins = (0.5 * room * np.abs(room)).min(axis=1)
     rows = {
         name: {"constraint": fence.names[i][face], "distance": distances[i, face], "margin": margin}
         for i, (name, face, margin) in enumerate(

@@ -12,7 +12,6 @@ from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, place
 from refgov_ros.scenario.optimum import Optimum, Solver
 from refgov_ros.scenario.problem import users
-from refgov_ros.scenario.stability import kinds
 
 MAX_OBSTACLES = 12  # searched for equilibria, those nearest the optimum first
 
@@ -70,7 +69,9 @@ def small_gain(swarm: Swarm, solver: Solver, best: Optimum) -> Finding:
     flattest = law.gain * min(v.cost.convexity for v in vehicles)
     a_o = alpha - steepest + law.gain * min(bend.min(), 0)
     b_o = max(alpha - flattest + law.gain * max(bend.max(), 0), -a_o)
-    v_bar = max(_coupling(vehicles[group[0]].kp, vehicles[group[0]].kd) for group in kinds(swarm))
+    v_bar = max(
+        _coupling(*axis) for axis in {a for v in vehicles for a in zip(v.kp, v.kd, strict=True)}
+    )
     l_rho, a_x, b_x = steepest, 0.5, v_bar**2 / 2
     a_x_bar, b_x_bar = a_x - 2 * b_x * l_rho**2, 2 * b_x
     d_o = (b_o * l_rho) ** 2 / (2 * a_o) if a_o > 0 else np.inf
@@ -98,13 +99,13 @@ def small_gain(swarm: Swarm, solver: Solver, best: Optimum) -> Finding:
     )
 
 
-def _coupling(kp: Array, kd: Array) -> float:
+def _coupling(kp: float, kd: float) -> float:
     """v_bar for V = e'Pe with A'P + PA = -I, which makes w = 1.
 
     The margins' own energy will not do here: it falls only with velocity, so its w is 0.
     """
-    loops = [np.array([[0, 1], [-p, -d]]) for p, d in zip(kp, kd, strict=True)]
-    return max(2 * float(norm(solve_continuous_lyapunov(a.T, -np.eye(2))[0])) for a in loops)
+    loop = np.array([[0, 1], [-kp, -kd]])
+    return 2 * float(norm(solve_continuous_lyapunov(loop.T, -np.eye(2))[0]))
 
 
 def boundary_equilibria(swarm: Swarm, solver: Solver, best: Optimum) -> Iterator[Finding]:

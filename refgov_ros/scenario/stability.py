@@ -7,13 +7,14 @@ from scipy.linalg import expm
 
 from refgov_ros.control.allowance import Allowance, allowance
 from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.internal_model import design
 from refgov_ros.control.models import LinearModel
 from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.scenario.problem import jacobian
 from refgov_ros.scenario.reader import Refusal
 
 
-def kinds(swarm: Swarm) -> Iterator[list[int]]:
+def _kinds(swarm: Swarm) -> Iterator[list[int]]:
     """The vehicles, in groups that track alike."""
     groups: dict[object, list[int]] = {}
     for index, v in enumerate(swarm.vehicles):
@@ -46,9 +47,11 @@ def _drift_matrix(vehicle: Vehicle) -> Array:
 
 def verify_gains(swarm: Swarm) -> None:
     law = swarm.law
-    for group in kinds(swarm):
+    for group in _kinds(swarm):
         vehicle = swarm.vehicles[group[0]]
         _require_stable(vehicle)
+        if vehicle.internal_model:
+            _require_stable_observer(vehicle)
         if law.baseline:
             continue
         if law.rate > vehicle.rate:
@@ -85,6 +88,17 @@ def _require_stable(vehicle: Vehicle) -> None:
             ("vehicles", vehicle.name, "tracker"),
             f"{_gains(vehicle)} are unstable at {vehicle.rate:g} Hz: each tick multiplies "
             f"{vehicle.name}'s error by {factor:.6g}; raise the rate, or change the gains",
+        )
+
+
+def _require_stable_observer(vehicle: Vehicle) -> None:
+    poles, gains = design(vehicle)
+    period = 1 / vehicle.rate
+    step = np.exp(poles * period)[:, None] * (np.eye(len(poles)) - period * gains[:, None])
+    if not np.isfinite(step).all() or np.abs(np.linalg.eigvals(step)).max() >= 1:
+        raise Refusal(
+            ("vehicles", vehicle.name, "tracker", "internal_model"),
+            f"is unstable at {vehicle.rate:g} Hz; raise the rate, or lower its gain",
         )
 
 

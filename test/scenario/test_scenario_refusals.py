@@ -109,6 +109,9 @@ CASES = {
     "baseline: belongs with law": text(governor="{baseline: {sigma: 1}}"),
     "baseline.beta: unknown key": text(governor="{law: primal_dual, baseline: {beta: 1}}"),
     "internal_model: rejects nothing": defaults("tracker: {internal_model: {}}"),
+    "internal_model: is unstable at 100 Hz": defaults(
+        "tracker: {internal_model: {constant: true, gain: 201}}"
+    ),
     "sees only frequencies below": defaults("tracker: {internal_model: {frequencies: [400]}}"),
     "limits.accel: 0.1 m/s^2 cannot be certified": defaults(
         "limits: {accel: 0.1}, bounds: {disturbance: 0.2}"
