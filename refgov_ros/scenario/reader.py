@@ -86,10 +86,10 @@ def read_document(text: str) -> Any:
         if "nesting depth" in str(error.problem):  # libyaml reads ahead, and met its own limit
             raise Refusal((), _TOO_DEEP) from error
         cause = f"not valid YAML: {error.problem}"
-        line = "".join(text.split("\n")[mark.line :][:1]) if mark else ""
-        if odd := re.search(r"[^\S ]", line):
+        written = "".join(text.split("\n")[mark.line :][:1]) if mark else ""
+        if odd := re.search(r"[^\S ]", written):
             cause = f"not valid YAML: write spaces in place of {ascii(odd[0])}"
-        elif line.startswith("```"):
+        elif written.startswith("```"):
             cause = "not valid YAML: remove the Markdown fence"
         elif error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
