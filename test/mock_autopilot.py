@@ -17,7 +17,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
 ORIGIN = {"latitude": 47.397742, "longitude": 8.545594, "altitude": 489.4}
-METRES_PER_DEGREE = np.array([75_497.5, 111_187.0])  # east and north there, on WGS 84
+METRES_PER_DEGREE = np.array([75_495.52, 111_187.14])  # east and north there, on WGS 84
 
 LAG = {"px4": 0.27, "arducopter": 0.47}
 RADIUS = {"px4": 6_371_000, "arducopter": 6_378_100}
