@@ -103,11 +103,16 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
         kp.max() * bounds.position_error + kd.max() * bounds.velocity_error,
     )
     per_excess = amplify * (2 if vehicle.internal_model else 1)
+    deviation = to_error * rest + gap_error
+    if bounds.tracking_error:  # the motion that is certified is the tracker's own, and exact
+        deviation = max(deviation, bounds.tracking_error + bounds.position_error)
+        push = rest = blur = jolt = sensing = cancelled = 0.0
+        gap_error = gap_speed = gap_feedback = 0.0
 
     def budget(limit: float, free: float, forced: float, extra: float) -> Budget:
         per_activity = free + forced * growth
         room = limit - forced * rest - extra - per_activity * jolt
-        return Budget(room, per_activity, forced * per_excess)
+        return Budget(room, per_activity, 0.0 if bounds.tracking_error else forced * per_excess)
 
     lag = float(np.sqrt(1 / kp**2 + kd**2 / kp**3).max())  # error per unit of activity
     accel = budget(
@@ -116,15 +121,12 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
         to_feedback + drift_p * to_error + drift_v * to_speed,
         sensing + cancelled + gap_feedback + drift_p * gap_error + drift_v * gap_speed,
     )
-    deviation = to_error * rest + gap_error
-    if bounds.tracking_error:
-        deviation = max(deviation, bounds.tracking_error + bounds.position_error)
     noise = blur + to_error * growth * jolt
     floor = FLOOR * swarm.scale if swarm.law.robust else 0.0
     clearance = deviation + noise + floor
     return Allowance(
         loop=loop,
-        push=0.0 if bounds.tracking_error else push,
+        push=push,
         clearance=clearance,
         standoff=1.05 * clearance + noise + 2 * floor,
         deviation=deviation,

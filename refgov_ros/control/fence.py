@@ -47,6 +47,7 @@ class Fence:
         self.convex = np.ones((n, self.size), dtype=bool)
         self.alpha = np.full((n, self.size), alpha_reference)
         self.custom: list[tuple[list[int], int, Constraint]] = []
+        self._curved = np.empty((n, self.size), dtype=object)
         self.names: list[list[str]] = [[]] * n
         for rows, by_kind in kinds:
             names = [""] * self.size
@@ -59,7 +60,7 @@ class Fence:
 
     def _place(self, rows: list[int], face: int, rule: Rule) -> None:
         shape = rule.shape
-        self.convex[rows, face] = shape.convex
+        self.convex[rows, face], self._curved[rows, face] = shape.convex, shape
         if rule.alpha_reference is not None:
             self.alpha[rows, face] = rule.alpha_reference
         if isinstance(shape, Polytope):
@@ -97,6 +98,10 @@ class Fence:
         for rows, face, shape in self.custom:
             out[rows, face] = shape.normal(points[rows])
         return out
+
+    def shape(self, row: int, face: int) -> Constraint:
+        """The shape behind a curved face."""
+        return self._curved[row, face]
 
     def barriers(self, distances: Array) -> tuple[Array, Array]:
         """The paper's eta, and the length of its gradient, each (n, k).

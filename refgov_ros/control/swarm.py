@@ -117,6 +117,10 @@ class Law:
     def robust(self) -> bool:
         return self.name == "robust"
 
+    def sampled(self, alpha: float) -> float:
+        """A rate of decay, cut to what the governor's own rate can realise without ringing."""
+        return min(alpha, self.rate / 3)
+
     @property
     def silence(self) -> float:
         return 30 / self.rate if self.timeout is None else self.timeout
@@ -136,6 +140,16 @@ class Swarm:
     @property
     def dimension(self) -> int:
         return len(self.vehicles[0].start)
+
+    @cached_property
+    def extent(self) -> float:
+        """Metres from the origin to the far side of the scene, which sets the rounding error."""
+        return self.scale + max(float(np.abs(v.start).max()) for v in self.vehicles)
+
+    @property
+    def absurd(self) -> float:
+        """No honest position or goal has a coordinate this large."""
+        return 2e4 * self.scale + 2 * self.extent
 
     @cached_property
     def names(self) -> tuple[str, ...]:

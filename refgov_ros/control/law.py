@@ -1,0 +1,33 @@
+"""What the governor hands a law at each tick, and what it gets back."""
+
+from typing import NamedTuple, Protocol
+
+from refgov_ros.control.arrays import Array, Indices, Mask
+
+
+class Situation(NamedTuple):
+    """Arrays are (n, d), except `free`."""
+
+    reference: Array  # g
+    position: Array  # y
+    velocity: Array
+    target: Array  # of the cost
+    offset: Array  # in the formation
+    free: Mask  # (n,): whether the tracker would follow a request
+
+
+class Decision(NamedTuple):
+    velocity: Array  # (n, d): rho
+    point: Array  # (n, d): the vehicle's view of the common point
+    status: Indices  # (n,): OK, INFEASIBLE or STALLED
+
+
+class GovernorLaw(Protocol):
+    def restart(self, rows: Mask) -> None:
+        """Forget these vehicles' past."""
+
+    def decide(self, now: float, span: float, seen: Situation) -> Decision:
+        """One tick of `span` seconds. It runs the agreement's `gather` and `solve`."""
+
+    def cause(self, row: int) -> str:
+        """Why a vehicle is infeasible or stalled."""

@@ -1,0 +1,136 @@
+"""The paper's governor, as printed: one QP for the network, with a hard agreement equality.
+
+On a strongly connected graph the equality says rho_i = w - alpha_c (g_i - offset_i) for one common
+vector w, so the QP is a projection of an average, which `Agreement` solves.
+"""
+
+import numpy as np
+
+from refgov_ros.control.agreement import Agreement
+from refgov_ros.control.arrays import Array, Mask, apply, dot, norm
+from refgov_ros.control.costs import Costs
+from refgov_ros.control.fence import FAR
+from refgov_ros.control.law import Decision, Situation
+from refgov_ros.control.margins import LIMITS, Margins
+from refgov_ros.control.progress import patience
+from refgov_ros.control.projection import project
+from refgov_ros.control.shaping import TangentialShaping
+from refgov_ros.control.status import Status
+from refgov_ros.control.swarm import Law, Swarm
+
+
+def paper_rows(
+    margins: Margins, law: Law, reference: Array, position: Array, velocity: Array
+) -> tuple[Array, Array]:
+    """Each vehicle's rows, normals @ rho + bounds >= 0, with unit normals.
+
+    For m boundaries: m reference barriers, m safety margins, then the stability-domain margins.
+    """
+    fence, error = margins.fence, position - reference
+    normals, distances = margins.boundaries(reference)
+    room = np.minimum(distances - margins.clearance[:, None], FAR**0.4)
+    barrier, spans = law.alpha_reference * room, margins.spans
+    if fence.size == fence.flat:
+        barrier[:, : fence.size] = fence.alpha * room[:, : fence.size]
+    else:
+        value, slope = fence.barriers(room[:, : fence.size])
+        barrier[:, : fence.size] = fence.alpha * value / np.maximum(slope, 1 / FAR)
+    if margins.nearby is not None:
+        peers = np.repeat(margins.softness[:, None], room.shape[1] - fence.size, axis=1)
+        spans = np.hstack((spans, peers))
+
+    spring = margins.kp * error
+    pull = room / spans**2  # Gamma = pull * room / 2, and its gradient is pull * normal
+    gradients = pull[..., None] * normals + spring[:, None]
+    own = dot(velocity, margins.kd * velocity - law.alpha_margin / 2 * velocity)
+    own -= law.alpha_margin / 2 * dot(spring, error)
+    bounds = own[:, None] + law.alpha_margin / 2 * pull * np.abs(room)
+    if margins.limited:
+        more = _domain_rows(margins, law, reference, spring + margins.kd * velocity, velocity)
+        gradients, bounds = np.hstack((gradients, more[0])), np.hstack((bounds, more[1]))
+    # Margins fall far below any solver's tolerance, so rows are scaled to unit length.
+    gradients[..., 0] += 1e-100
+    length = norm(gradients)
+    return (
+        np.concatenate((normals, gradients / length[..., None]), axis=1),
+        np.concatenate((barrier, np.minimum(np.maximum(bounds / length, -FAR), FAR)), axis=1),
+    )
+
+
+def _domain_rows(
+    margins: Margins, law: Law, reference: Array, feedback: Array, velocity: Array
+) -> tuple[Array, Array]:
+    """The same condition for `LIMITS`, whose Lyapunov function is half the activity squared."""
+    level = np.minimum(margins.limit_room(reference) / margins.limit_rate, FAR**0.4)
+    gradients = np.repeat((margins.kp * feedback)[:, None], len(LIMITS), axis=1)
+    if margins.pulled:
+        normal, distance = margins.holding(reference)
+        slope = level[:, 0] / np.where(distance == 0, FAR, distance)
+        gradients[:, 0] += (level[:, 0] * slope)[:, None] * normal
+    energy = dot(feedback, feedback) + dot(velocity, margins.kp * velocity)
+    margin = (level * np.abs(level) - energy[:, None]) / 2
+    return gradients, dot(feedback, margins.kd * feedback)[:, None] + law.alpha_domain * margin
+
+
+class PaperLaw:
+    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, agreement: Agreement) -> None:
+        self._swarm, self._margins, self._costs, self._agreement = swarm, margins, costs, agreement
+        shaping = swarm.law.shaping
+        self._shaping = TangentialShaping(shaping, margins.fence) if shaping else None
+        self._patience = patience(swarm.law, margins)
+        self._stuck = np.zeros(len(self._patience))  # seconds
+        self._feasible = np.ones(len(self._patience), dtype=bool)
+        self._nearest = np.zeros(len(self._patience), dtype=int)
+
+    def restart(self, rows: Mask) -> None:
+        self._stuck[rows] = 0
+        if self._shaping is not None:
+            self._shaping.restart(rows)
+
+    def decide(self, now: float, span: float, seen: Situation) -> Decision:
+        law = self._swarm.law
+        gradient = self._costs.gradient(seen.position - seen.offset - seen.target)
+        if self._shaping is not None:
+            gradient = gradient + self._shaping.gradient(seen.reference, gradient, span)
+        point = seen.reference - seen.offset
+        drag = law.alpha_consensus * point
+        normals, bounds = paper_rows(
+            self._margins, law, seen.reference, seen.position, seen.velocity
+        )
+        self._agreement.gather(now, np.ones(point.shape), drag - law.gain * gradient)
+        common, _, self._feasible = self._agreement.solve(normals, bounds - apply(normals, drag))
+        velocity = (common - drag) * self._feasible[:, None]
+        self._stuck = (self._stuck + span) * self._frozen(seen, velocity, drag, normals, bounds)
+        status = np.where(self._stuck > self._patience, Status.STALLED.value, Status.OK.value)
+        status[~self._feasible] = Status.INFEASIBLE.value
+        return Decision(velocity, point, status)
+
+    def _frozen(
+        self, seen: Situation, velocity: Array, drag: Array, normals: Array, bounds: Array
+    ) -> Mask:
+        """Resting on a boundary, though the convex barriers alone would let it go much faster."""
+        margins, near = self._margins, 1e-2 * self._swarm.scale
+        speed, brisk = norm(velocity), near * self._swarm.law.gain
+        slow = seen.free & self._feasible & (speed < 0.1 * brisk)
+        if not slow.any():
+            return slow
+        room = margins.boundaries(seen.reference)[1] - margins.clearance[:, None]
+        self._nearest = room.argmin(axis=1)
+        d, size, heard = drag.shape[1], margins.fence.size, self._agreement.heard_rows
+        # Rows that others own count as barriers, except where our own say the same.
+        alike = (heard[..., :d] @ normals.transpose(0, 2, 1) > 1 - 1e-6).any(axis=2)
+        theirs = np.where(alike, FAR, heard[..., d] + apply(heard[..., :d], drag))
+        wanted = project(
+            self._agreement.center - drag,
+            np.hstack((normals[:, :size], heard[..., :d])),
+            np.hstack((np.where(margins.fence.convex, bounds[:, :size], FAR), theirs)),
+        ).points
+        beyond = margins.fence.distances(seen.reference + wanted / self._swarm.law.gain)
+        open_ = np.where(margins.fence.convex, FAR, beyond).min(axis=1) > 0
+        return slow & open_ & (room.min(axis=1) < near) & (norm(wanted) > 20 * speed + 0.1 * brisk)
+
+    def cause(self, row: int) -> str:
+        if self._feasible[row]:
+            return self._margins.boundary(row, int(self._nearest[row]))
+        owners = sorted({self._swarm.names[i] for i, _ in self._agreement.binding(row)})
+        return "no reference velocities meet both agreement and the rows of " + ", ".join(owners)
