@@ -1,0 +1,199 @@
+"""Judges a flight from its trajectory alone, in bounded memory. It never sees a margin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from refgov_ros.control.allowance import allowances
+from refgov_ros.control.arrays import Array, Indices, norm
+from refgov_ros.control.fence import FAR, Fence
+from refgov_ros.scenario import Scenario
+from refgov_ros.scenario.optimum import NoSafePoint, optimum
+
+_ALL_PAIRS = 40  # vehicles up to which every pair is measured
+_BLOCK = 20_000  # vehicle samples judged at a time
+
+
+@dataclass(frozen=True)
+class Closest:
+    """A least distance, or the first violation: its size in metres, when, who, and from what."""
+
+    distance: float
+    time: float
+    vehicle: str
+    constraint: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    safe: bool  # no constraint and no separation was broken
+    converged: bool  # at the end, every vehicle is as near its optimal slot as its bounds allow
+    min_clearance: float | None  # m, negative when outside; None without constraints
+    min_separation: float | None  # m; None for one vehicle, or for over 40 without `separation`
+    optimum: Array | None  # the best common point at the end; None if the formation does not fit
+    final_distance: float | None  # m from the optimal slots, mean over vehicles
+    worst_distance: float | None  # the same, for the furthest vehicle
+    settling_time: float | None  # s from which all stayed converged
+    duration: float  # s
+    max_speed: float  # m/s
+    closest: Closest | None  # where `min_clearance` was
+    closest_pair: Closest | None
+    violation: Closest | None  # the first
+
+
+class Judge:
+    """Takes the whole swarm's state at increasing times.
+
+    Between two samples it also judges the middle of the cubic through them.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._swarm = scenario, scenario.swarm
+        vehicles = self._swarm.vehicles
+        self._fence = Fence(vehicles)
+        self._allowances = allowances(self._swarm, list(vehicles))
+        self._rounding = 2e-13 * self._swarm.extent
+        self._block = max(2, min(_BLOCK // len(vehicles), 200))
+        self._pairs = np.triu_indices(min(len(vehicles), _ALL_PAIRS), 1)
+        self._samples: list[tuple[float, Array, Array]] = []
+        self._judged = 0  # of `_samples`; the last one is kept to join two blocks
+        self._closest: Closest | None = None
+        self._closest_pair: Closest | None = None
+        self._violation: Closest | None = None
+        self._settled: float | None = None
+        self._speed = 0.0
+        self.retarget(np.array([v.target for v in vehicles]), np.array([v.offset for v in vehicles]))
+
+    def retarget(self, targets: Array, offsets: Array, members: Sequence[int] | None = None) -> None:
+        """From now on the goal is the optimum of these targets (N, d), among these members."""
+        self._flush()
+        swarm = self._swarm
+        self._members = list(range(len(swarm.vehicles)) if members is None else members)
+        self._offsets = np.array(offsets)
+        self._allowed = self._scenario.tolerance + np.array([a.deviation for a in self._allowances])
+        self.optimum: Array | None = None
+        if not self._members:
+            return
+        parked = [a.standoff if swarm.law.robust else a.clearance for a in self._allowances]
+        try:
+            self.optimum = optimum(swarm, targets, offsets, members).point
+            if any(parked):
+                reachable = optimum(swarm, targets, offsets, members, parked).point
+                self._allowed += norm(reachable - self.optimum)
+        except NoSafePoint:
+            pass
+
+    def add(self, t: float, position: Array, velocity: Array) -> None:
+        """The arrays (N, d) are kept, so the caller must not write into them afterwards."""
+        self._samples.append((t, position, velocity))
+        if len(self._samples) > self._block:
+            self._flush()
+
+    def distances(self, positions: Array) -> Array | None:
+        """(..., N, d) to (..., members): metres from the optimal slots."""
+        if self.optimum is None:
+            return None
+        return norm(positions - (self.optimum + self._offsets))[..., self._members]
+
+    def verdict(self) -> Verdict:
+        """Of everything so far. At least one sample must have been added."""
+        self._flush()
+        t, position, _ = self._samples[-1]
+        away = self.distances(position)
+        converged = away is not None and bool((away <= self._allowed[self._members]).all())
+        return Verdict(
+            safe=self._violation is None,
+            converged=converged,
+            min_clearance=self._closest.distance if self._closest else None,
+            min_separation=self._closest_pair.distance if self._closest_pair else None,
+            optimum=self.optimum,
+            final_distance=None if away is None else float(away.mean()),
+            worst_distance=None if away is None else float(away.max()),
+            settling_time=self._settled if converged else None,
+            duration=t,
+            max_speed=self._speed,
+            closest=self._closest,
+            closest_pair=self._closest_pair,
+            violation=self._violation,
+        )
+
+    def _flush(self) -> None:
+        if len(self._samples) == self._judged:
+            return
+        times, positions, velocities = (np.array(c) for c in zip(*self._samples, strict=True))
+        self._samples, self._judged = self._samples[-1:], 1
+        self._speed = max(self._speed, float(norm(velocities).max()))
+        away = self.distances(positions)
+        if away is not None:
+            out = np.flatnonzero(~(away <= self._allowed[self._members]).all(axis=1))
+            if len(out):
+                self._settled = float(times[out[-1] + 1]) if out[-1] + 1 < len(times) else None
+            elif self._settled is None:
+                self._settled = float(times[0])
+        times, positions = _with_middles(times, positions, velocities)
+        if not np.isfinite(positions).all():  # a plant that has blown up is nowhere safe
+            sample, vehicle, _ = np.argwhere(~np.isfinite(positions))[0]
+            name = self._swarm.names[vehicle]
+            self._break(Closest(-np.inf, float(times[sample]), name, "a finite state"))
+            positions = np.nan_to_num(positions, nan=1e15, posinf=1e15, neginf=-1e15)
+        self._judge_fence(times, positions)
+        if len(self._swarm.vehicles) > 1:
+            self._judge_pairs(times, positions)
+
+    def _break(self, found: Closest) -> None:
+        if self._violation is None or found.time < self._violation.time:
+            self._violation = found
+
+    def _judge_fence(self, times: Array, positions: Array) -> None:
+        distances = self._fence.distances(positions)
+
+        def at(index: np.intp) -> Closest:
+            sample, vehicle, face = np.unravel_index(index, distances.shape)
+            names = self._swarm.names[vehicle], self._fence.names[vehicle][face]
+            return Closest(float(distances[sample, vehicle, face]), float(times[sample]), *names)
+
+        least = at(distances.argmin())
+        if least.distance < (self._closest.distance if self._closest else FAR / 2):
+            self._closest = least
+        if least.distance < -self._rounding:
+            self._break(at((distances < -self._rounding).argmax()))
+
+    def _judge_pairs(self, times: Array, positions: Array) -> None:
+        first, second = self._candidates(positions)
+        if not len(first):
+            return
+        distances, names = norm(positions[:, first] - positions[:, second]), self._swarm.names
+
+        def at(index: np.intp) -> Closest:
+            sample, pair = np.unravel_index(index, distances.shape)
+            who = names[first[pair]], f"separation from {names[second[pair]]}"
+            return Closest(float(distances[sample, pair]), float(times[sample]), *who)
+
+        least, needed = at(distances.argmin()), self._swarm.separation - self._rounding
+        if self._closest_pair is None or least.distance < self._closest_pair.distance:
+            self._closest_pair = least
+        if least.distance < needed:
+            self._break(at((distances < needed).argmax()))
+
+    def _candidates(self, positions: Array) -> tuple[Indices, ...]:
+        """Pairs that include the closest one, and every one that breaks the separation."""
+        if positions.shape[1] <= _ALL_PAIRS:
+            return self._pairs
+        if not self._swarm.separation:  # they all meet in one point
+            return self._pairs[0][:0], self._pairs[1][:0]
+        tree = cKDTree(positions[0])
+        nearest = max(tree.query(positions[0], 2)[0][:, 1].min(), self._swarm.separation)
+        radius = nearest * (1 + 1e-9) + 2 * norm(positions - positions[0]).max()
+        return tuple(tree.query_pairs(radius, output_type="ndarray").T)
+
+
+def _with_middles(times: Array, positions: Array, velocities: Array) -> tuple[Array, Array]:
+    spans = np.diff(times)
+    dense_times = np.repeat(times, 2)[:-1]
+    dense_times[1::2] += spans / 2
+    dense = np.repeat(positions, 2, axis=0)[:-1]
+    dense[1::2] += np.diff(positions, axis=0) / 2
+    dense[1::2] -= spans[:, None, None] / 8 * np.diff(velocities, axis=0)
+    return dense_times, dense

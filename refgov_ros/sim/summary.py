@@ -1,0 +1,76 @@
+"""What a run reports: the judge's verdict, and what the controllers said on the way."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from refgov_ros.control.arrays import Indices
+from refgov_ros.control.status import Status
+from refgov_ros.sim.judge import Verdict
+
+
+@dataclass(frozen=True)
+class Notice:
+    """The first time that a node of a vehicle was in a state, and whether it ended in it."""
+
+    time: float
+    vehicle: str
+    node: str  # tracker or governor
+    status: str
+    cause: str
+    lasting: bool
+
+
+@dataclass(frozen=True)
+class Summary(Verdict):
+    max_accel: float  # m/s^2, of the command
+    stalled: bool  # whether some vehicle says so at the end
+    infeasible: bool  # whether some vehicle said so at any time
+    notices: tuple[Notice, ...]
+
+
+class Explains(Protocol):
+    def cause(self, row: int) -> str: ...
+
+
+class Log:
+    """Collects notices; at most one for each vehicle, node and state, however long the run."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._names = names
+        self._first: dict[tuple[int, str, Status], tuple[float, str]] = {}
+        self._last: dict[tuple[int, str], tuple[Indices, Indices]] = {}
+
+    def note(self, t: float, node: str, indices: Indices, status: Indices, who: Explains) -> None:
+        last = self._last.get((indices[0], node))
+        if last is not None and last[1].tobytes() == status.tobytes():
+            return
+        self._last[indices[0], node] = indices, status
+        before = np.full(len(status), Status.STALE if node == "tracker" else Status.OK)
+        for row in np.flatnonzero(status != (before if last is None else last[1])):
+            state = Status(status[row])
+            if state.failure:
+                key = int(indices[row]), node, state
+                self._first[key] = self._first.get(key, (t,))[0], who.cause(int(row))
+
+    def notices(self) -> tuple[Notice, ...]:
+        final = {
+            (int(i), node, Status(s))
+            for (_, node), (indices, status) in self._last.items()
+            for i, s in zip(indices, status, strict=True)
+        }
+        return tuple(
+            Notice(t, self._names[key[0]], key[1], key[2].label, cause, key in final)
+            for key, (t, cause) in self._first.items()
+        )
+
+
+def summarise(verdict: Verdict, max_accel: float, notices: tuple[Notice, ...]) -> Summary:
+    return Summary(
+        **vars(verdict),
+        max_accel=max_accel,
+        stalled=any(n.lasting and n.status == Status.STALLED.label for n in notices),
+        infeasible=any(n.status == Status.INFEASIBLE.label for n in notices),
+        notices=notices,
+    )
