@@ -17,7 +17,7 @@ JAZZY := .venv-jazzy-wheels
 # The ROS wheels set the library path once and leave this flag, which would stop them doing so here.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: run setup test test-browser test-install test-jazzy lint clean
+.PHONY: run setup test test-browser test-install test-jazzy test-netns campaign bench lint clean
 .DELETE_ON_ERROR:
 
 run: $(VENV)/.run  ## Fly the default scenario on a ROS 2 graph. ARGS go to `refgov run`.
@@ -41,6 +41,15 @@ test-install: $(VENV)/.test  ## Install with pip and with colcon, outside the ch
 test-jazzy: $(JAZZY)/.test  ## The ROS tests on the Jazzy wheels.
 	$(JAZZY)/bin/python -m pytest -m "ros and not (browser or netns or install)"
 
+test-netns: $(VENV)/.test  ## Vehicles in separate network namespaces, over a lossy link. Needs root.
+	$(PYTEST) -m netns
+
+campaign: $(VENV)/.run  ## The full random campaigns. ARGS go to benchmarks.campaigns.
+	"$(BIN)/python" -m benchmarks.campaigns $(ARGS)
+
+bench: $(VENV)/.bench  ## Speed and scale, beside the peers. ARGS go to benchmarks.
+	"$(BIN)/python" -m benchmarks $(ARGS)
+
 lint: $(VENV)/.test  ## Style, types and import rules.
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
@@ -60,6 +69,10 @@ $(VENV)/.run: pyproject.toml | $(VENV)/bin/pip
 
 $(VENV)/.test: pyproject.toml | $(VENV)/bin/pip
 	"$(BIN)/python" -m pip install -q --no-compile -e ".[$(RUN_EXTRAS),test]"
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.bench: pyproject.toml | $(VENV)/bin/pip
+	"$(BIN)/python" -m pip install -q -e ".[$(RUN_EXTRAS),bench]"
 	@touch $@ $(VENV)/.run
 
 $(JAZZY)/.test: pyproject.toml test/jazzy-wheels.txt
