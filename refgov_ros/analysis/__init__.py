@@ -1,0 +1,1 @@
+"""Recordings: writing, reading, judging and replaying them, all without ROS."""
