@@ -12,7 +12,9 @@ def _place(found: Closest) -> str:
 
 def describe(summary: Summary) -> list[str]:
     """The verdict first, then the figures behind it."""
-    arrival = "converged" if summary.converged else "stalled" if summary.stalled else "not converged"
+    arrival = (
+        "converged" if summary.converged else "stalled" if summary.stalled else "not converged"
+    )
     lines = [f"{'SAFE' if summary.safe else 'UNSAFE'}, {arrival}, after {summary.duration:g} s"]
     rows = []
     if summary.violation:

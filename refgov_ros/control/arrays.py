@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
-Indices = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+# The names are for the reader: numpy's own element types check differently in every release.
+Array = NDArray[Any]  # of floats
+Indices = NDArray[Any]  # of integers
+Mask = NDArray[Any]  # of booleans
 
 TINY = 1e-300
 

@@ -62,9 +62,7 @@ class Margins:
         self.spans = np.repeat(self.softness[:, None], self.fence.size, axis=1)
         flat = self.fence.normals
         self.spans[:, : self.fence.flat] = np.sqrt(dot(flat, flat / self.kp[:, None]))
-        self.spans[:, self.fence.rounds] = np.sqrt(
-            (self.fence.axes / self.kp[:, None]).max(axis=2)
-        )
+        self.spans[:, self.fence.rounds] = np.sqrt((self.fence.axes / self.kp[:, None]).max(axis=2))
 
         n, d = self.kp.shape
         zero, one = np.zeros((n, d)), np.ones((n, d))

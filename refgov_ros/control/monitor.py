@@ -96,7 +96,9 @@ class Monitor:
         if self.broken.any() or self.excess.any():
             self._cause = np.where(self.broken, pushes.argmax(axis=0), self._cause)
             rise = 1.5 * seen - self.excess
-            self.excess = self.excess + np.where(rise > 0, 2 * rise, rise / _FORGET) * min(fade, 0.5)
+            self.excess = self.excess + np.where(rise > 0, 2 * rise, rise / _FORGET) * min(
+                fade, 0.5
+            )
             negligible = self.excess < 0.01 * self._allowed[1] / self._memory
             self.excess[negligible & ~self.broken] = 0
         self._start, self._last_rate = state, rate

@@ -180,7 +180,7 @@ class Separation:
         self._boot[rows, peers], self._count[rows, peers] = inbox[closed][:, [BOOT, COUNT]].T
 
     def _cramped(self, own: Presence, distances: Array) -> Mask:
-        """Pairs worth talking about: the plane is in the way, or the peer is close and one moves."""
+        """Pairs worth talking about: the plane is in the way, or a close peer is on the move."""
         quiet = 1e-3 * self._half
         restless = (norm(own.wish) > quiet)[:, None]
         room = distances - own.clearance[:, None]

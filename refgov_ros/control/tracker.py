@@ -114,7 +114,7 @@ class Tracker:
     def step(
         self, now: float, position: Array, velocity: Array, fresh: Mask | None = None
     ) -> TrackerState:
-        """One tick. Rows of the odometry (n, d) that are not `fresh`, or not finite, are bridged."""
+        """One tick. Rows of odometry (n, d) that are not `fresh`, or not finite, are bridged."""
         span = 0.0 if self._time is None else max(now - self._time, 0.0)
         self._time = now
         margins, last = self.margins, self.state

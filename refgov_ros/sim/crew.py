@@ -35,7 +35,10 @@ class Crew:
         self._ticks = self._governor_ticks = 0
         self._last_blind = -np.inf
         self.next_tick = 0.0
-        self.odometry: tuple[Array, Array] = self.tracker.state.position, self.tracker.state.velocity
+        self.odometry: tuple[Array, Array] = (
+            self.tracker.state.position,
+            self.tracker.state.velocity,
+        )
         self.fresh: Mask | None = None  # None is all
         self.mail: Array | None = None  # separation messages taken before the tracker's tick
         self.heard: tuple[Indices, Array] | None = None  # links and messages, before the governor's

@@ -64,9 +64,13 @@ class Judge:
         self._violation: Closest | None = None
         self._settled: float | None = None
         self._speed = 0.0
-        self.retarget(np.array([v.target for v in vehicles]), np.array([v.offset for v in vehicles]))
+        self.retarget(
+            np.array([v.target for v in vehicles]), np.array([v.offset for v in vehicles])
+        )
 
-    def retarget(self, targets: Array, offsets: Array, members: Sequence[int] | None = None) -> None:
+    def retarget(
+        self, targets: Array, offsets: Array, members: Sequence[int] | None = None
+    ) -> None:
         """From now on the goal is the optimum of these targets (N, d), among these members."""
         self._flush()
         swarm = self._swarm

@@ -60,7 +60,9 @@ class ModelPlant:
         self._models = Models([v.model for v in vehicles], scenario.swarm.dimension)
         self._disturbance = Disturbance(scenario)
         slopes = np.array([v.model.slopes for v in {id(v.model): v for v in vehicles}.values()])
-        self._pace = max(math.sqrt(slopes[:, 0].max()), slopes[:, 1].max(), self._disturbance.fastest)
+        self._pace = max(
+            math.sqrt(slopes[:, 0].max()), slopes[:, 1].max(), self._disturbance.fastest
+        )
         self._linear = not self._models.others and not self._disturbance.varies
         self._span, self._change = 0.0, np.zeros(0)
 

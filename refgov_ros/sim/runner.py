@@ -95,7 +95,9 @@ class Flight:
                     self._tick(t, crew)
 
     def summary(self) -> Summary:
-        return summarise(self.judge.verdict(), float(self._effort.max()) ** 0.5, self._log.notices())
+        return summarise(
+            self.judge.verdict(), float(self._effort.max()) ** 0.5, self._log.notices()
+        )
 
     def _tick(self, t: float, crew: Crew) -> None:
         who = slice(None) if len(self.crews) == 1 else crew.indices

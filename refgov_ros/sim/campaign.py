@@ -1,0 +1,58 @@
+"""Flies many seeded cases on all cores."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from joblib import Parallel, delayed
+
+from refgov_ros.scenario import Scenario
+from refgov_ros.sim.runner import Flight, flight_time
+from refgov_ros.sim.summary import Summary
+
+Cases = Callable[[int], Scenario]  # from a seed
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    text: str  # the scenario file that repeats it
+    summary: Summary
+
+    @property
+    def outcome(self) -> str:
+        if not self.summary.safe:
+            return "unsafe"
+        if self.summary.converged:
+            return "arrived"
+        return "stalled" if self.summary.stalled else "unfinished"
+
+
+def fly(scenario: Scenario, settle: float = math.inf, guard: bool = True) -> Summary:
+    """Fly to the end, or until the swarm has stayed converged for `settle` s with no event left."""
+    flight, end = Flight(scenario, guard=guard), flight_time(scenario, None)
+    last_event = max((event.at + event.seconds for event in scenario.events), default=0.0)
+    until = last_event + settle
+    while until < end:
+        flight.run(until)
+        summary = flight.summary()
+        settled = summary.settling_time
+        if settled is not None and until >= settled + settle:
+            return summary
+        until = (until if settled is None else settled) + settle
+    flight.run(end)
+    return flight.summary()
+
+
+def _one(cases: Cases, seed: int, settle: float) -> Run:
+    scenario = cases(seed)
+    return Run(seed, scenario.text, fly(scenario, settle))
+
+
+def campaign(
+    cases: Cases, seeds: Iterable[int], settle: float = math.inf, jobs: int = -1
+) -> Iterator[Run]:
+    """Runs come in the order of their seeds, and do not depend on `jobs`; -1 is every core."""
+    yield from Parallel(jobs, return_as="generator")(
+        delayed(_one)(cases, seed, settle) for seed in seeds
+    )
