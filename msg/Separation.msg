@@ -1,0 +1,3 @@
+# From one tracker to another, about the plane between them; see refgov_ros.control.separation.
+
+float64[] values

@@ -1,0 +1,78 @@
+"""Every topic's name, type and QoS, defined once. Importing this needs no ROS."""
+
+from dataclasses import dataclass
+
+from refgov_ros.scenario import Scenario
+
+DEEP = 400  # the longest history that Fast DDS keeps without a profile of its own
+
+
+@dataclass(frozen=True)
+class Qos:
+    """Keep-last history. `latched` is transient-local durability."""
+
+    reliable: bool = True
+    latched: bool = False
+    depth: int = 10
+
+
+NEWEST = Qos(reliable=False, depth=1)  # matches any publisher, and never queues stale data
+RADIO = Qos(reliable=False, depth=4)  # the protocols repeat themselves, so nothing is resent
+JOURNAL = Qos(latched=True, depth=DEEP)  # a recorder that is found late still gets the first tick
+LATCHED = Qos(latched=True, depth=1)
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A name without a leading slash lies in each vehicle's namespace."""
+
+    name: str
+    type: str
+    offered: Qos  # by our publishers
+    requested: Qos  # by the nodes that act on it
+
+    def of(self, vehicle: str) -> str:
+        return self.name if self.name.startswith("/") else f"/{vehicle}/{self.name}"
+
+
+_POINT = "geometry_msgs/msg/PointStamped"
+
+ODOM = Topic("odom", "nav_msgs/msg/Odometry", NEWEST, NEWEST)
+ACCEL_CMD = Topic("accel_cmd", "geometry_msgs/msg/AccelStamped", Qos(), NEWEST)
+TRACKER_STATE = Topic("tracker_state", "refgov_ros/msg/TrackerState", JOURNAL, Qos(False, depth=20))
+REFERENCE_VELOCITY = Topic("reference_velocity", "refgov_ros/msg/ReferenceVelocity", Qos(), RADIO)
+GOVERNOR_STATE = Topic("governor_state", "refgov_ros/msg/GovernorState", JOURNAL, NEWEST)
+SEPARATION = Topic("separation", "refgov_ros/msg/Separation", RADIO, Qos(False, depth=DEEP))
+ENGAGED = Topic("engaged", "std_msgs/msg/Bool", LATCHED, LATCHED)
+ORDERS = Topic("orders", "refgov_ros/msg/Orders", LATCHED, Qos(latched=True))
+VEHICLE_GOAL = Topic("goal", _POINT, LATCHED, Qos())
+OFFSET = Topic("offset", _POINT, LATCHED, Qos())
+
+GOAL = Topic("/goal", _POINT, LATCHED, Qos())
+HOLD = Topic("/hold", "std_msgs/msg/Bool", LATCHED, Qos())
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", Qos(), Qos(depth=DEEP))
+MARKERS = Topic("/markers", "visualization_msgs/msg/MarkerArray", LATCHED, LATCHED)
+TF = Topic("/tf", "tf2_msgs/msg/TFMessage", Qos(depth=100), Qos(depth=100))
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", Qos(), RADIO)
+TRUTH = Topic("/truth", "refgov_ros/msg/Truth", JOURNAL, NEWEST)
+EVENTS = Topic("/events", "std_msgs/msg/UInt32", LATCHED, LATCHED)  # how many have happened
+
+HOLD_SERVICE = "hold"  # std_srvs/srv/SetBool, in each vehicle's namespace
+
+RECORDED_PER_VEHICLE = (
+    ODOM,
+    ACCEL_CMD,
+    TRACKER_STATE,
+    REFERENCE_VELOCITY,
+    GOVERNOR_STATE,
+    ENGAGED,
+    VEHICLE_GOAL,
+    OFFSET,
+)
+RECORDED_ONCE = (GOAL, HOLD, DIAGNOSTICS, TRUTH)
+
+
+def resolved(topic: Topic, scenario: Scenario, index: int) -> str:
+    """A vehicle's topic under the name that the scenario's `topics` gives it."""
+    name = scenario.topics[index].get(topic.name, topic.name)
+    return name if name.startswith("/") else f"/{scenario.swarm.names[index]}/{name}"
