@@ -52,6 +52,16 @@ def feedback_slopes(vehicle: Vehicle) -> tuple[float, float]:
     return model.slopes[0] + float(vehicle.kp.max()), model.slopes[1] + float(vehicle.kd.max())
 
 
+def _command_rate(vehicle: Vehicle) -> float:
+    """How fast the command can change, per unit of activity."""
+    model, kp, kd = vehicle.model, vehicle.kp, vehicle.kd
+    if isinstance(model, LinearModel):
+        slopes = (model.stiffness + np.diag(kp)) / np.sqrt(kp), model.coupling + np.diag(kd)
+        return float(np.linalg.norm(np.hstack(slopes), 2))
+    slope_p, slope_v = feedback_slopes(vehicle)
+    return math.hypot(slope_p / math.sqrt(kp.min()), slope_v)
+
+
 def _gap_push(vehicle: Vehicle, slopes: tuple[float, float], residual: float) -> float:
     """The largest extra push that dead reckoning over one gap can cause."""
     bounds, gap = vehicle.bounds, vehicle.longest_gap
@@ -64,6 +74,24 @@ def _gap_push(vehicle: Vehicle, slopes: tuple[float, float], residual: float) ->
         growth = np.linalg.matrix_power(np.eye(3) + flow + flow @ flow, 2**20) @ start - start
     push = slopes[0] * growth[0] + slopes[1] * growth[1]
     return float(push) if np.isfinite(push) else 1e100
+
+
+def _axial_sway(vehicle: Vehicle, hold: float) -> float:
+    """Metres per unit of activity that holding the command can add, bounded axis by axis.
+
+    Far tighter than the bound by norms where one axis is much softer than another.
+    """
+    model, kp, kd = vehicle.model, vehicle.kp, vehicle.kd
+    if not isinstance(model, LinearModel):
+        return math.inf
+    gains = np.array([push_gains((p,), (d,)) for p, d in zip(kp, kd, strict=True)])
+    by_speed = hold * np.abs(model.stiffness + np.diag(kp))
+    by_accel = hold * np.abs(model.coupling + np.diag(kd))
+    loop = by_speed * gains[:, 1] + by_accel * (1 + gains[:, 2])
+    if np.abs(np.linalg.eigvals(loop)).max() >= 1:
+        return math.inf
+    free = np.linalg.norm(np.hstack((by_speed / np.sqrt(kp), by_accel)), axis=1)
+    return float(np.linalg.norm(gains[:, 0] * np.linalg.solve(np.eye(len(kp)) - loop, free)))
 
 
 def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
@@ -95,7 +123,8 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
     gap_feedback = impulse * (to_feedback / window + to_jerk) + gap_push
 
     # The whole push is at most  rest + growth * activity.
-    growth = amplify * (by_speed / softest + by_accel)
+    growth = amplify * (hold * _command_rate(vehicle) + residual / softest)
+    sway = min(to_error * growth, _axial_sway(vehicle, hold))
     rest = amplify * (push + by_speed * gap_speed + by_accel * gap_feedback)
     blur = math.hypot(math.sqrt(kp.max()) * bounds.position_error, bounds.velocity_error) / softest
     jolt = math.hypot(
@@ -121,7 +150,7 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
         to_feedback + drift_p * to_error + drift_v * to_speed,
         sensing + cancelled + gap_feedback + drift_p * gap_error + drift_v * gap_speed,
     )
-    noise = blur + to_error * growth * jolt
+    noise = blur + sway * jolt
     floor = FLOOR * swarm.scale if swarm.law.robust else 0.0
     clearance = deviation + noise + floor
     return Allowance(
@@ -130,7 +159,7 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
         clearance=clearance,
         standoff=1.05 * clearance + noise + 2 * floor,
         deviation=deviation,
-        per_activity=to_error * growth,
+        per_activity=sway,
         per_excess=to_error * per_excess,
         accel=accel,
         speed=budget(vehicle.limits.speed, 1 / softest, to_speed, gap_speed),

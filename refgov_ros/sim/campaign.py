@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from joblib import Parallel, delayed
 
 from refgov_ros.scenario import Scenario
-from refgov_ros.sim.runner import Flight, flight_time
+from refgov_ros.sim.runner import flight_time, make_flight
 from refgov_ros.sim.summary import Summary
 
 Cases = Callable[[int], Scenario]  # from a seed
@@ -28,9 +28,9 @@ class Run:
         return "stalled" if self.summary.stalled else "unfinished"
 
 
-def fly(scenario: Scenario, settle: float = math.inf, guard: bool = True) -> Summary:
+def fly(scenario: Scenario, settle: float = math.inf) -> Summary:
     """Fly to the end, or until the swarm has stayed converged for `settle` s with no event left."""
-    flight, end = Flight(scenario, guard=guard), flight_time(scenario, None)
+    flight, end = make_flight(scenario), flight_time(scenario, None)
     last_event = max((event.at + event.seconds for event in scenario.events), default=0.0)
     until = last_event + settle
     while until < end:

@@ -9,7 +9,7 @@ from refgov_ros.control.arrays import Array, norm, unit
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.cases import Document, outage, partition, scatter
 
-GAINS: tuple[Document, ...] = ({"kp": 4, "kd": 4}, {"kp": [1, 10, 4], "kd": [2, 6.5, 4]})
+GAINS: tuple[Document, ...] = ({"kp": 4, "kd": 4}, {"kp": [1, 8, 4], "kd": [3, 5, 4]})
 RADIO = {"delay": 0.1, "jitter": 0.05, "loss": 0.3}
 SEPARATION = 0.5
 
@@ -154,11 +154,12 @@ def _reshuffled(family: int, seed: int) -> _Scene:
         scene.set(key, scatter(random, count, (-half, half), _anywhere, 1.2 * SEPARATION))
     scene.aim(random.uniform(-1.5, 1.5, d), 1)
     scene.document.update(separation=SEPARATION, tolerance=0.015)
+    del scene.document["defaults"]["tracker"]
     return scene
 
 
 def reconfiguration(seed: int) -> Scenario:
-    """From one random formation to another in the same space, inside a box."""
+    """From one random formation to another in the same space, with the default gains."""
     return _reshuffled(3, seed).build()
 
 

@@ -9,6 +9,7 @@ from refgov_ros.control.separation import RECEIVER, SENDER
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Scenario
+from refgov_ros.sim.baselines import BaselineFlight
 from refgov_ros.sim.crew import Crew
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.network import Radio
@@ -184,6 +185,13 @@ def flight_time(scenario: Scenario, duration: float | None) -> float:
     return duration
 
 
+def make_flight(
+    scenario: Scenario, plant: str = "model", observers: Sequence[Observer] = ()
+) -> Flight | BaselineFlight:
+    """The simulation that the scenario's law needs."""
+    return (BaselineFlight if scenario.swarm.law.baseline else Flight)(scenario, plant, observers)
+
+
 def simulate(
     scenario: Scenario,
     duration: float | None = None,
@@ -192,6 +200,6 @@ def simulate(
 ) -> Summary:
     """Fly a scenario to its end, and judge it on the plant's true trajectory."""
     until = flight_time(scenario, duration)
-    flight = Flight(scenario, plant, observers)
+    flight = make_flight(scenario, plant, observers)
     flight.run(until)
     return flight.summary()
