@@ -6,7 +6,7 @@ vector w, so the QP is a projection of an average, which `Agreement` solves.
 
 import numpy as np
 
-from refgov_ros.control.agreement import Agreement
+from refgov_ros.control.agreement import _ROWS, Agreement
 from refgov_ros.control.arrays import Array, Mask, apply, dot, norm
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.fence import FAR
@@ -63,13 +63,19 @@ def _domain_rows(
     """The same condition for `LIMITS`, whose Lyapunov function is half the activity squared."""
     level = np.minimum(margins.limit_room(reference) / margins.limit_rate, FAR**0.4)
     gradients = np.repeat((margins.kp * feedback)[:, None], len(LIMITS), axis=1)
-    if margins.pulled:
-        normal, distance = margins.holding(reference)
-        slope = level[:, 0] / np.where(distance == 0, FAR, distance)
-        gradients[:, 0] += (level[:, 0] * slope)[:, None] * normal
     energy = dot(feedback, feedback) + dot(velocity, margins.kp * velocity)
     margin = (level * np.abs(level) - energy[:, None]) / 2
-    return gradients, dot(feedback, margins.kd * feedback)[:, None] + law.alpha_domain * margin
+    bounds = dot(feedback, margins.kd * feedback)[:, None] + law.alpha_domain * margin
+    if not margins.pulled:
+        return gradients, bounds
+    # The positions that can be held have a boundary, and it gets a reference barrier as any other.
+    normal, distance = margins.holding(reference)
+    slope = level[:, 0] / np.where(distance == 0, FAR, distance)
+    gradients[:, 0] += (level[:, 0] * slope)[:, None] * normal
+    return (
+        np.concatenate((gradients, normal[:, None]), axis=1),
+        np.column_stack((bounds, law.alpha_reference * np.minimum(distance, FAR**0.4))),
+    )
 
 
 class PaperLaw:
@@ -81,6 +87,9 @@ class PaperLaw:
         self._stuck = np.zeros(len(self._patience))  # seconds
         self._feasible = np.ones(len(self._patience), dtype=bool)
         self._nearest = np.zeros(len(self._patience), dtype=int)
+        self._at_limit = np.zeros(len(self._patience), dtype=bool)
+        self._stiffness = swarm.law.gain * np.mean([v.cost.curvature for v in swarm.vehicles], 0)
+        self._one_fence = len({tuple(id(r.shape) for r in v.rules) for v in swarm.vehicles}) == 1
 
     def restart(self, rows: Mask) -> None:
         self._stuck[rows] = 0
@@ -114,22 +123,44 @@ class PaperLaw:
         slow = seen.free & self._feasible & (speed < 0.1 * brisk)
         if not slow.any():
             return slow
+        fence, heard, d = margins.fence, self._agreement.heard_rows, drag.shape[1]
         room = margins.boundaries(seen.reference)[1] - margins.clearance[:, None]
         self._nearest = room.argmin(axis=1)
-        d, size, heard = drag.shape[1], margins.fence.size, self._agreement.heard_rows
-        # Rows that others own count as barriers, except where our own say the same.
-        alike = (heard[..., :d] @ normals.transpose(0, 2, 1) > 1 - 1e-6).any(axis=2)
-        theirs = np.where(alike, FAR, heard[..., d] + apply(heard[..., :d], drag))
-        wanted = project(
-            self._agreement.center - drag,
-            np.hstack((normals[:, :size], heard[..., :d])),
-            np.hstack((np.where(margins.fence.convex, bounds[:, :size], FAR), theirs)),
-        ).points
-        beyond = margins.fence.distances(seen.reference + wanted / self._swarm.law.gain)
-        open_ = np.where(margins.fence.convex, FAR, beyond).min(axis=1) > 0
-        return slow & open_ & (room.min(axis=1) < near) & (norm(wanted) > 20 * speed + 0.1 * brisk)
+        if margins.pulled:
+            self._at_limit = margins.holding(seen.reference)[1] < np.minimum(room.min(axis=1), near)
+        theirs = heard[..., d] + apply(heard[..., :d], drag)
+        theirs[self._repeated(normals, room < near)] = FAR
+        rows = np.hstack((normals[:, : fence.size], heard[..., :d]))
+        descent = self._agreement.center - drag
+
+        def hurries(barriers: Array) -> Mask:
+            wanted = project(descent, rows, np.hstack((barriers, theirs))).points
+            return norm(wanted) > 20 * speed + 0.1 * brisk
+
+        frozen = slow & ((room.min(axis=1) < near) | self._at_limit)
+        frozen &= hurries(np.where(fence.convex, bounds[:, : fence.size], FAR))
+        if fence.convex.all() or not frozen.any():
+            return frozen
+        # The optimum may lie on the obstacle: then the point it makes for is inside, and it has
+        # nowhere left to slide.
+        walls = np.where(fence.convex, room[:, : fence.size], FAR)
+        step = project(descent / self._stiffness, normals[:, : fence.size], walls).points
+        beyond = np.where(fence.convex, FAR, fence.distances(seen.reference + step)).min(axis=1)
+        return frozen & ((beyond > 0) | hurries(bounds[:, : fence.size]))
+
+    def _repeated(self, normals: Array, touching: Mask) -> Mask:
+        """The rows heard for which our own stand in. The rest may be true barriers, so they count."""
+        heard, d, faces = self._agreement.heard_rows, normals.shape[2], touching.shape[1]
+        parallel = (heard[..., :d] @ normals.transpose(0, 2, 1) > 1 - 1e-6).any(axis=2)
+        if not self._one_fence:
+            return parallel
+        index = heard[..., d + 1].astype(int) % _ROWS  # among the owner's `paper_rows`
+        ours = np.take_along_axis(touching, index % faces, axis=1)
+        return parallel | (ours & (index < 2 * faces) & (index % faces < self._margins.fence.size))
 
     def cause(self, row: int) -> str:
+        if self._feasible[row] and self._at_limit[row]:
+            return "limits.accel cannot hold a better point"
         if self._feasible[row]:
             return self._margins.boundary(row, int(self._nearest[row]))
         owners = sorted({self._swarm.names[i] for i, _ in self._agreement.binding(row)})
