@@ -1,0 +1,57 @@
+"""Shipped scenarios to vary, and flights that are judged by the rules of the original."""
+
+import numpy as np
+import yaml
+
+from refgov_ros.scenario import from_mapping, load
+from refgov_ros.sim.judge import Judge
+from refgov_ros.sim.runner import Flight, Observer
+
+
+def document(name):
+    return yaml.safe_load(load(name).text)
+
+
+def single(model, start, **keys):
+    """One vehicle with no constraints, for driving a plant by hand."""
+    vehicle = {"model": model, "start": start, "cost": {"target": start}, **keys}
+    return from_mapping({"version": 1, "vehicles": {"a": vehicle}})
+
+
+def drive(plant, command, seconds, dt, start=0.0):
+    for step in range(round(seconds / dt)):
+        plant.advance(np.array(command, dtype=float), start + step * dt, dt)
+    return plant
+
+
+class Trace(Observer):
+    """Every tick of a swarm that shares one clock."""
+
+    def __init__(self):
+        self._rows, self._said = [], []
+
+    def ticked(self, t, indices, position, velocity, reference, command):
+        self._rows.append((position, velocity, command.copy()))
+
+    def tracked(self, t, crew):
+        self._said.append(crew.tracker.state.position)
+
+    def arrays(self):
+        """True position, true velocity, command and certified position, each (T, N, d)."""
+        return (*np.array(self._rows).swapaxes(0, 1), np.array(self._said))
+
+
+def first_violation(name, flown, plant):
+    """Fly the changed document `flown`, until the shipped scenario's judge objects."""
+    judge = Judge(load(name))
+
+    class Witness(Observer):
+        def ticked(self, t, indices, position, velocity, reference, command):
+            judge.add(t, position, velocity)
+
+    flight = Flight(from_mapping(flown), plant, [Witness()])
+    for until in np.linspace(0, flown["duration"], 41):
+        flight.run(until)
+        if violation := judge.verdict().violation:
+            return violation
+    return None
