@@ -170,7 +170,7 @@ def _law(governor: schema.Governor) -> Law:
 def _warn_of_idle_keys(scenario: Scenario, document: Mapping[str, Any]) -> None:
     """Not refused, so that one file can be run under every law by changing one word."""
     law = scenario.swarm.law
-    idle = [key for key in document.get("governor", ()) if key not in ("law", "rate", "baseline")]
+    idle = [key for key in document.get("governor", ()) if key not in ("law", "baseline")]
     if law.baseline and idle:
         message = "warning: %s: governor: law %s makes no use of %s"
         logging.getLogger(__name__).warning(message, scenario.source, law.name, ", ".join(idle))
