@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-MARKER_BY_FOLDER = {"nodes": "ros", "netns": "netns"}
+MARKER_BY_FOLDER = {"nodes": "ros", "netns": "netns", "install": "install"}
 # The upper block of domain ids that Linux leaves free, far from those that robots usually have.
 DOMAINS = range(215, 233)
 
