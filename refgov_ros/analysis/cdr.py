@@ -35,6 +35,17 @@ class _Layout:
         if not 0 <= len(data) - self._at < 8:
             raise ValueError("another definition")
 
+    def pick(self, name: str, table: NDArray[Any]) -> NDArray[Any]:
+        """A field of every message in a matrix of bytes. A list of strings is joined by commas."""
+        if name not in self.places:
+            words = [self.pick(k, table) for k in self.places if k.startswith(f"{name}.")]
+            joined = [b", ".join(row) for row in zip(*words, strict=True)]
+            return np.array(joined) if words else np.zeros(len(table), "S1")
+        dtype, at, count = self.places[name]
+        size = dtype.itemsize * (1 if count is None else count)
+        values = np.ascontiguousarray(table[:, at : at + size]).view(dtype)
+        return values[:, 0] if count is None else values
+
     def _take(self, size: int, count: int) -> int:
         start = self._at + (-(self._at - _HEAD) % size if count else 0)
         self._at = start + size * count
@@ -100,10 +111,7 @@ def columns(kind: str, messages: Sequence[bytes], names: Sequence[str]) -> tuple
     for rows, layout, table in _alike(kind, messages):
         readable[rows] = True
         for name in names:
-            dtype, at, count = layout.places[name]
-            size = dtype.itemsize * (1 if count is None else count)
-            values = np.ascontiguousarray(table[:, at : at + size]).view(dtype)
-            parts[name].append((rows, values[:, 0] if count is None else values))
+            parts[name].append((rows, layout.pick(name, table)))
     found = {}
     for name, pieces in parts.items() if readable.any() else ():
         sample = max((values for _, values in pieces), key=lambda v: (v.shape[1:], v.itemsize))

@@ -18,6 +18,7 @@ from refgov_ros.analysis.definitions import (
     RECORDING_TOPIC,
     SCENARIO_TOPIC,
     STRING,
+    release,
     typestore,
 )
 from refgov_ros.analysis.zstd import zstd
@@ -62,7 +63,7 @@ class BagWriter:
             raise InputError(f"{folder}: cannot record there: {error.strerror}") from error
         self._file.compressor = lambda chunk: zstd.compress(chunk, options=_CHECKED)
         self._bag.set_custom_data("refgov_format", str(FORMAT))
-        about = json.dumps({"format": FORMAT, "source": source, **facts})
+        about = json.dumps({"format": FORMAT, "release": release(), "source": source, **facts})
         self._preamble = {RECORDING_TOPIC: about, SCENARIO_TOPIC: scenario.text}
         for topic in self._preamble:
             self.add(topic, STRING, reliable=True, latched=True)

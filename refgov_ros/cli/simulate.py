@@ -6,10 +6,12 @@ from pathlib import Path
 import click
 
 from refgov_ros.cli import common
+from refgov_ros.cli.bags import say, warn
 from refgov_ros.cli.verdict import describe
+from refgov_ros.errors import InputError
 from refgov_ros.scenario import load
 from refgov_ros.sim.plants import PLANTS
-from refgov_ros.sim.runner import Flight, Observer, flight_time
+from refgov_ros.sim.runner import Observer, flight_time, make_flight
 from refgov_ros.sim.table import Table
 
 
@@ -32,16 +34,27 @@ def command(
     loaded = load(scenario)
     until = flight_time(loaded, duration)
     observers: list[Observer] = []
-    flight = Flight(loaded, plant, observers)  # refuses bad input before any file is made
-    with ExitStack() as files:
-        if csv_path is not None:
-            file = files.enter_context(common.create_text(csv_path, "--csv"))
-            observers.append(Table(file, loaded.swarm.names))
-        flight.run(until)
-    summary = flight.summary()
+    flight = make_flight(loaded, plant, observers)  # refuses bad input before any file is made
+    recorder = None
+    try:
+        with ExitStack() as files:
+            if out is not None:
+                from refgov_ros.analysis.recorder import Recorder  # slow to import
+
+                recorder = Recorder(out, loaded, flight.plant, plant)
+                files.callback(recorder.close)
+                observers.append(recorder)
+            if csv_path is not None:
+                file = files.enter_context(common.create_text(csv_path, "--csv"))
+                observers.append(Table(file, loaded.swarm.names))
+            flight.run(until)
+    except OSError as error:
+        raise InputError(f"--csv {csv_path}: {error.strerror}; the table is incomplete") from error
+    summary, failure = flight.summary(), recorder and recorder.failure
+    warn([str(failure)] if failure else [])
     if as_json:
-        common.print_json(summary)
+        common.print_json(vars(summary) | ({"recording": out} if out else {}))
     else:
-        click.echo("\n".join(map(common.printable, describe(summary))))
-    if not summary.safe:
+        say(describe(summary) + ([f"  {'recording':<18}{out}"] if out else []))
+    if failure or not summary.safe:
         raise SystemExit(common.FAILED)

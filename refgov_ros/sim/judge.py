@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from refgov_ros.control.allowance import allowances
-from refgov_ros.control.arrays import Array, Indices, norm
+from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.control.fence import FAR, Fence
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
@@ -25,10 +25,14 @@ class Closest:
     vehicle: str
     constraint: str
 
+    @property
+    def place(self) -> str:
+        return f"{self.vehicle}, {self.constraint}, at {self.time:.2f} s"
+
 
 @dataclass(frozen=True)
 class Verdict:
-    safe: bool  # no constraint and no separation was broken
+    safe: bool | None  # no constraint and no separation was broken; None if data is missing
     converged: bool  # at the end, every vehicle is as near its optimal slot as its bounds allow
     min_clearance: float | None  # m, negative when outside; None without constraints
     min_separation: float | None  # m; None for one vehicle, or for over 40 without `separation`
@@ -57,7 +61,9 @@ class Judge:
         self._rounding = 2e-13 * self._swarm.extent
         self._block = max(2, min(_BLOCK // len(vehicles), 200))
         self._pairs = np.triu_indices(min(len(vehicles), _ALL_PAIRS), 1)
-        self._samples: list[tuple[float, Array, Array]] = []
+        self._samples: list[tuple[float, Array, Array, Mask]] = []
+        self._everyone = np.ones(len(vehicles), dtype=bool)
+        self._seen = ~self._everyone
         self._judged = 0  # of `_samples`; the last one is kept to join two blocks
         self._closest: Closest | None = None
         self._closest_pair: Closest | None = None
@@ -89,24 +95,34 @@ class Judge:
         except NoSafePoint:
             pass
 
-    def add(self, t: float, position: Array, velocity: Array) -> None:
-        """The arrays (N, d) are kept, so the caller must not write into them afterwards."""
-        self._samples.append((t, position, velocity))
+    def add(self, t: float, position: Array, velocity: Array, present: Mask | None = None) -> None:
+        """The arrays (N, d) are kept, so the caller must not write into them afterwards.
+
+        Safety is judged of the vehicles that are `present`, and arrival of those that ever were.
+        """
+        self._samples.append(
+            (t, position, velocity, self._everyone if present is None else present)
+        )
         if len(self._samples) > self._block:
             self._flush()
 
     def distances(self, positions: Array) -> Array | None:
         """(..., N, d) to (..., members): metres from the optimal slots."""
-        if self.optimum is None:
+        if self.optimum is None or not len(self._counted):
             return None
-        return norm(positions - (self.optimum + self._offsets))[..., self._members]
+        return norm(positions - (self.optimum + self._offsets))[..., self._counted]
+
+    @property
+    def _counted(self) -> Indices:
+        members = np.array(self._members, dtype=int)
+        return members[self._seen[members]] if self._seen.any() else members
 
     def verdict(self) -> Verdict:
         """Of everything so far. At least one sample must have been added."""
         self._flush()
-        t, position, _ = self._samples[-1]
+        t, position, *_ = self._samples[-1]
         away = self.distances(position)
-        converged = away is not None and bool((away <= self._allowed[self._members]).all())
+        converged = away is not None and bool((away <= self._allowed[self._counted]).all())
         return Verdict(
             safe=self._violation is None,
             converged=converged,
@@ -126,32 +142,36 @@ class Judge:
     def _flush(self) -> None:
         if len(self._samples) == self._judged:
             return
-        times, positions, velocities = (np.array(c) for c in zip(*self._samples, strict=True))
+        times, positions, velocities, present = map(np.array, zip(*self._samples, strict=True))
+        self._seen |= present.any(axis=0)
         self._samples, self._judged = self._samples[-1:], 1
         self._speed = max(self._speed, float(norm(velocities).max()))
         away = self.distances(positions)
         if away is not None:
-            out = np.flatnonzero(~(away <= self._allowed[self._members]).all(axis=1))
+            out = np.flatnonzero(~(away <= self._allowed[self._counted]).all(axis=1))
             if len(out):
                 self._settled = float(times[out[-1] + 1]) if out[-1] + 1 < len(times) else None
             elif self._settled is None:
                 self._settled = float(times[0])
         times, positions = _with_middles(times, positions, velocities)
+        absent = np.repeat(~present, 2, axis=0)[:-1]
+        absent[1::2] |= ~present[1:]
         if not np.isfinite(positions).all():  # a plant that has blown up is nowhere safe
             sample, vehicle, _ = np.argwhere(~np.isfinite(positions))[0]
             name = self._swarm.names[vehicle]
             self._break(Closest(-np.inf, float(times[sample]), name, "a finite state"))
             positions = np.nan_to_num(positions, nan=1e15, posinf=1e15, neginf=-1e15)
-        self._judge_fence(times, positions)
+        self._judge_fence(times, positions, absent)
         if len(self._swarm.vehicles) > 1:
-            self._judge_pairs(times, positions)
+            self._judge_pairs(times, positions, absent)
 
     def _break(self, found: Closest) -> None:
         if self._violation is None or found.time < self._violation.time:
             self._violation = found
 
-    def _judge_fence(self, times: Array, positions: Array) -> None:
+    def _judge_fence(self, times: Array, positions: Array, absent: Mask) -> None:
         distances = self._fence.distances(positions)
+        distances[absent] = FAR
 
         def at(index: np.intp) -> Closest:
             sample, vehicle, face = np.unravel_index(index, distances.shape)
@@ -164,11 +184,13 @@ class Judge:
         if least.distance < -self._rounding:
             self._break(at((distances < -self._rounding).argmax()))
 
-    def _judge_pairs(self, times: Array, positions: Array) -> None:
+    def _judge_pairs(self, times: Array, positions: Array, absent: Mask) -> None:
         first, second = self._candidates(positions)
         if not len(first):
             return
         distances, names = norm(positions[:, first] - positions[:, second]), self._swarm.names
+        if absent.any():
+            distances[absent[:, first] | absent[:, second]] = FAR
 
         def at(index: np.intp) -> Closest:
             sample, pair = np.unravel_index(index, distances.shape)
@@ -176,7 +198,7 @@ class Judge:
             return Closest(float(distances[sample, pair]), float(times[sample]), *who)
 
         least, needed = at(distances.argmin()), self._swarm.separation - self._rounding
-        if self._closest_pair is None or least.distance < self._closest_pair.distance:
+        if least.distance < (self._closest_pair.distance if self._closest_pair else FAR / 2):
             self._closest_pair = least
         if least.distance < needed:
             self._break(at((distances < needed).argmax()))

@@ -74,3 +74,9 @@ def summarise(verdict: Verdict, max_accel: float, notices: tuple[Notice, ...]) -
         infeasible=any(n.status == Status.INFEASIBLE.label for n in notices),
         notices=notices,
     )
+
+
+def headline(summary: Summary) -> str:
+    safety = {True: "SAFE", False: "UNSAFE", None: "UNKNOWN"}[summary.safe]
+    short = "stalled" if summary.stalled else "not converged"
+    return f"{safety}, {'converged' if summary.converged else short}, after {summary.duration:g} s"

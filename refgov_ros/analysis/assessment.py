@@ -1,0 +1,119 @@
+"""Judges a recorded flight, with the judge and the summary of a simulated one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from refgov_ros.analysis import topics
+from refgov_ros.analysis.goals import Aim, Goals
+from refgov_ros.analysis.observed import Observed
+from refgov_ros.analysis.recording import Recording
+from refgov_ros.analysis.series import Window, windows
+from refgov_ros.analysis.trajectory import Samples, Trajectory
+from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.status import Status
+from refgov_ros.sim.judge import Judge, Verdict
+from refgov_ros.sim.summary import Log, Summary, summarise
+
+_NODES = {"tracker": topics.TRACKER_STATE, "governor": topics.GOVERNOR_STATE}
+_NOTHING = replace(
+    Verdict(**dict.fromkeys(field.name for field in fields(Verdict))),  # type: ignore[arg-type]
+    converged=False,
+    max_speed=np.nan,
+)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples under one aim."""
+
+    samples: Samples
+    aim: Aim
+    optimum: Array | None
+
+
+class _Said(NamedTuple):
+    text: bytes
+
+    def cause(self, row: int) -> str:
+        return self.text.decode(errors="replace")
+
+
+class Assessment:
+    """Go through `read`, and then ask for the `summary`."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, swarm = recording, recording.scenario.swarm
+        self.trajectory = Trajectory(recording)
+        self.observed = Observed(recording.scenario, self.trajectory)
+        self._goals, self._judge = Goals(recording), Judge(recording.scenario)
+        self._aim, self._log = self._goals.aim, Log(swarm.names)
+        self._parked = np.array([vehicle.start for vehicle in swarm.vehicles], dtype=float)
+        self._flying = self._flew = False  # whether anyone was judged at the last sample, and ever
+
+    def read(self) -> Iterator[tuple[Window, list[Stretch]]]:
+        for window in windows(self._recording):
+            with np.errstate(all="ignore"):  # a recording may hold anything
+                stretches = self._take(window)
+            yield window, stretches
+        self.trajectory.finish()
+        if not self._flew:
+            self._recording.lose("there is no odometry of an engaged vehicle to judge")
+
+    def summary(self) -> Summary:
+        """`safe` is None where no violation was seen but data is missing."""
+        verdict = self._judge.verdict() if self._flew else _NOTHING
+        if verdict.safe and self._recording.losses:
+            verdict = replace(verdict, safe=None)
+        if not self.trajectory.whole:
+            verdict = replace(verdict, converged=False, settling_time=None)
+        verdict = replace(verdict, duration=round(max(float(self.trajectory.end), 0.0), 9))
+        return summarise(verdict, self.observed.greatest("limits.accel"), self._log.notices())
+
+    def _take(self, window: Window) -> list[Stretch]:
+        tracks, samples = self.trajectory.advance(window)
+        for i, track in enumerate(tracks):
+            self.observed.add(window, i, track)
+        aims = self._goals.advance(window, self.trajectory.simulated, self.trajectory.end)
+        self._listen(window, aims)
+        # As in the simulator, the sample at which an aim arrives is still judged by the old one.
+        cuts = np.searchsorted(samples.times, [aim.time - 1e-9 for aim in aims]) + 1
+        stretches = []
+        for first, last, aim in zip([0, *cuts], [*cuts, None], [None, *aims], strict=True):
+            if aim is not None:
+                self._aim = aim
+                self._judge.retarget(aim.targets, aim.offsets, np.flatnonzero(aim.running).tolist())
+            part = samples.part(first, last)
+            if len(part.times):
+                self._submit(part)
+                stretches.append(Stretch(part, self._aim, self._judge.optimum))
+        return stretches
+
+    def _submit(self, samples: Samples) -> None:
+        """A vehicle that is not judged stays, for convergence, where it last was."""
+        judged, position = samples.judged, samples.position
+        velocity = np.where(judged[..., None], samples.velocity, 0.0)
+        if not judged.all():
+            latest = np.maximum.accumulate(np.arange(1, len(judged) + 1)[:, None] * judged)
+            stack = np.concatenate((self._parked[None], position))
+            position = stack[latest, np.arange(judged.shape[1])]
+        self._parked = position[-1]
+        anyone: Mask = judged.any(axis=1)
+        for k in np.flatnonzero(anyone | np.concatenate(([self._flying], anyone[:-1]))).tolist():
+            self._judge.add(float(samples.times[k]), position[k], velocity[k], judged[k])
+        self._flying, self._flew = bool(anyone[-1]), self._flew or bool(anyone.any())
+
+    def _listen(self, window: Window, aims: list[Aim]) -> None:
+        said = []
+        for (node, topic), i in ((n, i) for n in _NODES.items() for i in range(len(self._parked))):
+            if (ticks := window.within(topic, i)) is not None:
+                status = np.where(ticks["status"] < len(Status), ticks["status"], 0).astype(int)
+                for k in np.flatnonzero(np.diff(status, prepend=-1)):
+                    said.append((float(ticks["t"][k]), node, i, status[k], ticks["cause"][k]))
+        for before, aim in zip([self._aim, *aims], aims, strict=False):
+            for i in np.flatnonzero(before.running & ~aim.running).tolist():
+                said.append((aim.time, "governor", i, Status.WAITING, b""))
+        for t, node, i, state, cause in sorted(said, key=lambda item: round(item[0], 6)):
+            self._log.note(t, node, np.array([i]), np.array([state], dtype=int), _Said(cause))

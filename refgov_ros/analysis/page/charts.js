@@ -1,0 +1,99 @@
+// Values against time. Each span of time is drawn from its least to its greatest value.
+const TROUBLE = { held: "#7b61c4", waiting: "#b9c1cd", standby: "#b9c1cd", stale: "#e69f00", bridging: "#e6c85c", stalled: "#8c6d31" };
+const BINDING = ["#3b6ea5", "#4fa89b", "#8fb8de", "#2c4a63", "#a5cf8f", "#5f7f3a", "#a79fd0", "#8593a6"];
+
+// A canvas with time along it, where a click or a drag moves the slider.
+class Strip {
+  constructor(canvas, left, seek) {
+    Object.assign(this, { canvas, left });
+    canvas.onpointerdown = canvas.onpointermove = (event) => {
+      if (event.buttons) seek(((event.offsetX - left) / (this.width - left - 10)) * data.duration);
+    };
+  }
+
+  x = (time) => this.left + clamp(time / data.duration, 0, 1) * (this.width - this.left - 10);
+
+  draw(time) {
+    Object.assign(this, surface(this.canvas));
+    const { pen, width, height } = this, bottom = height - 18;
+    for (const t of ticks(0, data.duration, width / 75)) {
+      stroke(pen, [[this.x(t), 4], [this.x(t), bottom]], GRID);
+      label(pen, `${figure(t, 6)} s`, Math.min(this.x(t), width - 16), height - 7);
+    }
+    this.paint(bottom);
+    stroke(pen, [[this.x(time), 0], [this.x(time), bottom]], INK);
+  }
+}
+
+class Chart extends Strip {
+  constructor(chart, seek) {
+    const canvas = element("canvas"), shown = chart.series.some((s) => s.low.some((v) => v !== null));
+    const body = shown ? canvas : element("p", "Nothing to show for this flight.");
+    byId("charts").append(element("section", element("h2", chart.title), element("p", chart.about), body));
+    super(canvas, 46, seek);
+    Object.assign(this, { chart, shown });
+    const values = [...chart.series.flatMap((s) => [...s.low, ...s.high]), chart.limit, chart.log ? null : 0]
+      .filter((v) => v !== null && (v > 0 || !chart.log)).map(this.scaled);
+    this.high = values.reduce((a, b) => Math.max(a, b), values[0] ?? 0);
+    this.low = values.reduce((a, b) => Math.min(a, b), this.high);
+    if (chart.log) this.low = clamp(this.low, this.high - 16, this.high - 1.1);
+    if (this.high === this.low) this.high += 1;
+  }
+
+  scaled = (value) => (this.chart.log ? Math.log10(Math.max(value, 1e-300)) : value);
+
+  draw(time) {
+    if (this.shown) super.draw(time);
+  }
+
+  paint(bottom) {
+    const { pen, width, chart, low, high } = this;
+    const y = (scaled) => bottom - 5 - clamp((scaled - low) / (high - low), 0, 1) * (bottom - 14);
+    for (const value of ticks(low, high, 4).filter((v) => !chart.log || Number.isInteger(v))) {
+      stroke(pen, [[this.left, y(value)], [width - 10, y(value)]], GRID);
+      label(pen, figure(chart.log ? 10 ** value : value), this.left - 5, y(value), "right");
+    }
+    if (chart.limit !== null) {
+      const level = y(this.scaled(chart.limit));
+      stroke(pen, [[this.left, level], [width - 10, level]], ALARM, 1, [4, 3]);
+    }
+    for (const series of chart.series) {
+      const points = series.low.flatMap((least, i) => {
+        // An empty span lifts the pen only if it is longer than messages are apart.
+        if (least === null) return series.low.slice(i, i + chart.bridge).some((v) => v !== null) ? [] : [null];
+        const falling = (series.low[i + 1] ?? least) < least, x = this.x((i + 0.5) * chart.width);
+        return (falling ? [series.high[i], least] : [least, series.high[i]]).map((v) => [x, y(this.scaled(v))]);
+      });
+      stroke(pen, points, colourOf(series.vehicle), 1.4);
+    }
+    if (chart.mark) disc(pen, [this.x(chart.mark[0]), y(this.scaled(chart.mark[1]))], 3.5, "#fff", INK);
+  }
+}
+
+// For each vehicle three lanes: the constraint that binds it, its state, and its lost links.
+class Timeline extends Strip {
+  constructor(seek) {
+    super(byId("timeline"), 70, seek);
+    this.canvas.style.height = `${data.timeline.rows.length * 30 + 24}px`;
+    let constraints = 0;
+    this.colours = data.timeline.labels.map(([lane, text]) =>
+      [() => BINDING[constraints++ % BINDING.length], () => TROUBLE[text.split(" ").pop()] ?? ALARM, () => "#d16ba5"][lane]());
+    byId("key").append(...data.timeline.labels.map(([, text], i) => element("span", swatch(this.colours[i]), text)));
+  }
+
+  paint() {
+    const { pen } = this, lanes = [[0, 14], [15, 6], [22, 4]];
+    data.timeline.rows.forEach(({ vehicle, spans }, row) => {
+      const top = 4 + 30 * row, name = data.names[vehicle];
+      label(pen, name.length > 9 ? `${name.slice(0, 8)}…` : name, this.left - 8, top + 13, "right", INK);
+      pen.fillStyle = "rgba(70, 82, 106, 0.05)";
+      pen.fillRect(this.left, top, this.x(data.duration) - this.left, 26);
+      for (const [from, to, index] of spans) {
+        const [lane, text] = data.timeline.labels[index], length = Math.max(this.x(to) - this.x(from), 1.5);
+        pen.fillStyle = this.colours[index];
+        pen.fillRect(this.x(from), top + lanes[lane][0], length, lanes[lane][1]);
+        if (lane === 0 && pen.measureText(text).width < length - 8) label(pen, text, this.x(from) + 4, top + 7.5, "left", "#fff");
+      }
+    });
+  }
+}
