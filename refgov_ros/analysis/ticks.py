@@ -21,7 +21,7 @@ def _rows(values: Any, count: int = 1) -> Array:
 
 
 def tick_tracker(tracker: Tracker, message: Any) -> TrackerState:
-    """`tracker` is a batch of one, made with the message's boot, that has had every earlier tick."""
+    """`tracker` is a batch of one with the message's boot, and has had every earlier tick."""
     tracker.hold[0], tracker.engaged[0] = message.hold, message.engaged
     if len(message.request_velocity):
         request = _rows(message.request_velocity), _rows(message.request_wish)

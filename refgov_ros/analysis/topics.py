@@ -1,5 +1,6 @@
 """Every topic's name, type and QoS, defined once. Importing this needs no ROS."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from refgov_ros.scenario import Scenario
@@ -76,3 +77,23 @@ def resolved(topic: Topic, scenario: Scenario, index: int) -> str:
     """A vehicle's topic under the name that the scenario's `topics` gives it."""
     name = scenario.topics[index].get(topic.name, topic.name)
     return name if name.startswith("/") else f"/{scenario.swarm.names[index]}/{name}"
+
+
+def truth_name(scenario: Scenario, indices: Sequence[int]) -> str:
+    """Simulators that share a swarm between them each have a topic of their own."""
+    whole = len(indices) == len(scenario.swarm.vehicles)
+    return TRUTH.name if whole else f"/{scenario.swarm.names[indices[0]]}{TRUTH.name}"
+
+
+def vehicle_clock(vehicle: str) -> str:
+    """What a vehicle's nodes have for /clock, in a simulation in lockstep."""
+    return f"/{vehicle}{CLOCK.name}"
+
+
+def clock_offset(scenario: Scenario, index: int) -> int:
+    """Nanoseconds by which a simulated vehicle's stamps lead the simulator's."""
+    return round(scenario.sim[index].clock_offset * 1e9)
+
+
+def body_frame(vehicle: str) -> str:
+    return f"{vehicle}/base_link"

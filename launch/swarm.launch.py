@@ -1,0 +1,100 @@
+"""Starts a swarm's nodes: the same processes as `refgov run`. docs/ros.md has the arguments."""
+
+from launch import LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
+from launch_ros.actions import Node
+
+from refgov_ros.cli.common import DEFAULT_SCENARIO, new_path
+from refgov_ros.errors import InputError
+from refgov_ros.nodes.domain import Domain
+from refgov_ros.nodes.supervisor import GRACE, RESTART_DELAY
+from refgov_ros.scenario import load
+from refgov_ros.scenario import nodes as plan
+
+ARGUMENTS = {
+    "scenario": (DEFAULT_SCENARIO, "A YAML file, or the name of a shipped scenario."),
+    "backend": ("sim", "What is flown: sim, mavlink or external."),
+    "plant": ("model", "What is simulated: model, rotorpy or basilisk."),
+    "vehicles": ("", "The vehicles to start here, as a,b. All by default; none only records."),
+    "out": ("", "The rosbag2 folder, which is never overwritten. A new one in runs/ by default."),
+    "rviz": ("false", "Open RViz on the swarm."),
+    "duration": ("", "Seconds to fly, in place of the scenario's duration."),
+    "processes": ("", "What gets a process: node, vehicle or one."),
+    "lockstep": ("true", "Whether the simulator waits for the trackers."),
+    "speed": ("1", "The most simulated seconds per real second, in lockstep."),
+    "use_sim_time": ("false", "Follow /clock, with the backend external."),
+}
+_DOMAINS = []  # a claim lasts as long as its object
+
+
+def _flag(given, name):
+    if given[name].lower() not in ("true", "false", "1", "0"):
+        raise InputError(f"{name}: must be true or false, not {given[name]!r}")
+    return given[name].lower() in ("true", "1")
+
+
+def _positive(given, name):
+    try:
+        if 0 < (value := float(given[name])) < float("inf"):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{name}: must be a finite number above 0, not {given[name]!r}")
+
+
+def _actions(context):
+    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
+    scenario = load(given["scenario"])
+    setup = plan.Setup(
+        backend=given["backend"],
+        plant=given["plant"],
+        vehicles=given["vehicles"],
+        out=new_path(given["out"] or plan.new_recording(scenario), "out"),
+        duration=_positive(given, "duration") if given["duration"] else None,
+        processes=given["processes"] or None,
+        lockstep=_flag(given, "lockstep"),
+        speed=_positive(given, "speed"),
+        use_sim_time=_flag(given, "use_sim_time"),
+    )
+    processes = plan.processes(scenario, setup)
+    names = [scenario.swarm.names[i] for i in plan.chosen(scenario, setup.vehicles)]
+    _DOMAINS.append(domain := Domain(setup, names, len(names) == len(scenario.swarm.vehicles)))
+    environment = domain.environment(context.environment)
+    actions = [
+        LogInfo(msg=domain.describe()),
+        LogInfo(msg=f"Recording in {setup.out}; afterwards: refgov report {setup.out}"),
+    ]
+    for process in processes:
+        node = Node(
+            package="refgov_ros",
+            executable="nodes",
+            exec_name=process.name,
+            arguments=list(process.arguments),
+            env=environment,
+            output="screen",
+            respawn=process.restarts,
+            respawn_delay=RESTART_DELAY,
+            sigterm_timeout=str(GRACE),
+            on_exit=[Shutdown(reason="the simulation is over")] if process.ends_run else None,
+        )
+        actions.append(node)
+    if _flag(given, "rviz"):
+        actions.append(ExecuteProcess(cmd=plan.rviz_command(scenario), env=environment))
+    if not setup.simulated and (duration := plan.run_time(scenario, setup)) is not None:
+        actions.append(TimerAction(period=duration, actions=[Shutdown(reason="time is up")]))
+    return actions
+
+
+def generate_launch_description():
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=_actions)])

@@ -1,0 +1,169 @@
+"""The governor node: ticks at its own rate, by the stamps of its tracker's states."""
+
+import math
+import time
+from array import array
+from typing import Any
+
+from refgov_ros.analysis import topics
+from refgov_ros.analysis.ticks import tick_governor
+from refgov_ros.control.agreement import message_width
+from refgov_ros.control.governor import Governor
+from refgov_ros.control.nearby import Nearby
+from refgov_ros.control.status import Status
+from refgov_ros.nodes import inputs
+from refgov_ros.nodes.base import (
+    Info,
+    LoopNode,
+    floats,
+    message_type,
+    nanoseconds,
+    new_boot,
+    stamp_of,
+)
+from refgov_ros.nodes.health import ERROR, WARN, Health, level_of
+from refgov_ros.nodes.orders import Orders
+from refgov_ros.nodes.timeline import Arrival, Timeline
+from refgov_ros.scenario import Scenario
+
+_VECTORS = ("command", "reference", "position", "velocity", "acceleration")
+
+
+class GovernorNode(LoopNode):
+    def __init__(self, scenario: Scenario, index: int, **options: Any) -> None:
+        swarm = scenario.swarm
+        super().__init__("governor", swarm.names[index], **options)
+        self._scenario, self._index = scenario, index
+        self._period = 1 / swarm.law.rate
+        self._simulated = bool(self.get_parameter("use_sim_time").value)
+        self._blank = floats(Nearby.blank(1, swarm.dimension)) if swarm.separation else array("d")
+        self._health = Health(self)
+        self._health.set(WARN, Status.WAITING.label, "no state from the tracker")
+        self._orders = Orders(self, scenario, self._health, holds=False)
+        self._start()
+
+        self._requests = self.publisher(topics.REFERENCE_VELOCITY)
+        self._states = self.publisher(topics.GOVERNOR_STATE)
+        self._neighbours = {
+            i: self.inbox(topics.REFERENCE_VELOCITY, topics.REFERENCE_VELOCITY.of(swarm.names[i]))
+            for i in swarm.senders[index]
+        }
+        self.prompt.append((self.inbox(topics.TRACKER_STATE), self._on_tracker_state))
+
+    def _start(self) -> None:
+        self._state = message_type(topics.GOVERNOR_STATE)(boot=new_boot())
+        self._request = message_type(topics.REFERENCE_VELOCITY)()
+        self._state.header.frame_id = self._scenario.frame
+        self._request.header = self._state.header
+        self._governor = Governor(self._scenario.swarm, [self._index], self._state.boot)
+        self._timeline = Timeline(max(10 * self._period, 0.5), self._simulated)
+        self._ticks, self._due, self._seen_at = 0, 0.0, 0.0
+        self._seen: Any = None
+        self._nearby = self._blank
+        self._misfits: dict[int, str] = {}
+
+    def _on_tracker_state(self, seen: Any, _: Info) -> None:
+        stamp = nanoseconds(seen.header.stamp)
+        arrival = self._timeline.classify(stamp)
+        if arrival is Arrival.REWOUND:
+            self.get_logger().warning("time jumped back; starting afresh")
+            self._start()
+        elif arrival is not Arrival.NEW:
+            return
+        self._timeline.take(stamp, time.monotonic_ns())
+        self._seen, self._seen_at = seen, self._timeline.time
+        if seen.nearby:
+            self._nearby = seen.nearby
+        if self._seen_at >= self._due - 1e-6:
+            self.alarm = 0.0  # after the rest of a backlog, so that it acts on the newest
+        elif not self._simulated:
+            self.alarm = time.monotonic() + 2 * self._period
+
+    def ring(self, now: float) -> None:
+        timeline, state = self._timeline, self._state
+        if not self._simulated:
+            self.alarm = now + 2 * self._period
+        if timeline.time < self._due - 1e-6:  # the tracker has gone quiet
+            timeline.bridge(time.monotonic_ns(), 0.0)
+        self._due = max(self._due + self._period, timeline.time + self._period / 2)
+        if self._seen is not None and not self._adopt(self._seen) and not self._ticks:
+            return
+        assert timeline.stamp is not None
+        state.header.stamp, state.tick = stamp_of(timeline.stamp), self._ticks
+        vehicle, orders = self._scenario.swarm.vehicles[self._index], self._orders.known
+        state.time = timeline.time
+        state.target = array("d", orders.get("target", vehicle.target))
+        state.offset = array("d", orders.get("offset", vehicle.offset))
+        self._collect(state)
+        result = tick_governor(self._governor, state)
+        self._ticks += 1
+        state.velocity, state.wish = floats(result.velocity), floats(result.wish)
+        state.point, status = floats(result.point), Status(result.status[0])
+        if status is not Status.WAITING:
+            request = self._request
+            request.velocity, request.wish = state.velocity, state.wish
+            request.agreement = floats(result.message)
+            self._requests.publish(request)
+        self._describe(state, status)
+        self._states.publish(state)
+
+    def _adopt(self, seen: Any) -> bool:
+        """Make the tracker's newest state this tick's input, if it is sound."""
+        self._seen = None
+        try:
+            inputs.require_frame(seen.header.frame_id, self._scenario)
+            for name in _VECTORS:
+                inputs.require_sound(getattr(seen, name), self._scenario.swarm.dimension)
+            inputs.require_sound((seen.excess,), 1)
+            if len(self._nearby) != len(self._blank) or math.isnan(sum(self._nearby)):
+                self._nearby = self._blank
+                raise inputs.Rejected("its separating planes are unsound")
+            if seen.status >= len(Status):
+                raise inputs.Rejected(f"its status {seen.status} is unknown")
+        except inputs.Rejected as why:
+            self._health.reject(topics.TRACKER_STATE.name, str(why))
+            return False
+        seen.nearby, seen.mail = self._nearby, array("d")
+        self._state.seen, self._state.seen_time = seen, self._seen_at
+        return True
+
+    def _collect(self, state: Any) -> None:
+        """Fill in what the neighbours have sent since the last tick."""
+        swarm = self._scenario.swarm
+        senders, heard = array("I"), array("d")
+        for sender, inbox in self._neighbours.items():
+            for message, _ in inbox.take():
+                if len(message.agreement) == message_width(swarm.dimension):
+                    senders.append(sender)
+                    heard.extend(message.agreement)
+                    self._misfits.pop(sender, None)
+                else:
+                    self._misfits[sender] = f"{swarm.names[sender]}: it has the wrong dimension"
+        state.senders, state.heard = senders, heard
+
+    def _describe(self, state: Any, status: Status) -> None:
+        agreement = self._governor.agreement
+        state.status, state.cause = status.value, self._governor.cause(0)
+        state.lost = agreement.lost(0)
+        state.refused = [*agreement.refused(0), *self._misfits.values()]
+        if status is Status.OK and state.refused:
+            self._health.set(ERROR, "neighbour_refused", "; ".join(state.refused))
+        elif status is Status.OK and state.lost:
+            level = ERROR if state.time > 2 * self._scenario.swarm.law.silence else WARN
+            self._health.set(level, "neighbour_lost", ", ".join(state.lost))
+        else:
+            self._health.set(level_of(status), status.label, state.cause)
+
+    def chores(self, now: float) -> None:
+        self._orders.chores(now)
+        if self._health.due(now):
+            state = self._state
+            self._health.publish(
+                now,
+                self._timeline.stamp,
+                target=list(state.target),
+                offset=list(state.offset),
+                lost=", ".join(state.lost),
+                refused="; ".join(state.refused),
+                ticks=self._ticks,
+            )

@@ -1,0 +1,111 @@
+"""The recorder node: hands the graph's messages, still serialized, to the bag writer."""
+
+import struct
+import time
+from collections.abc import Sequence
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from refgov_ros.analysis import topics
+from refgov_ros.analysis.topics import DEEP, Qos, Topic
+from refgov_ros.analysis.writer import BagWriter, RecordingError
+from refgov_ros.nodes.base import SECOND, Info, LoopNode
+from refgov_ros.nodes.health import ERROR, Health
+from refgov_ros.scenario import Scenario
+from refgov_ros.scenario.nodes import Setup
+
+_LINGER = 0.3  # s for the last messages of the other nodes
+_OURS = (topics.ACCEL_CMD, topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.REFERENCE_VELOCITY)
+_LATCHED = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.ENGAGED, topics.TRUTH)
+_RESENT = (topics.ODOM, topics.ACCEL_CMD)  # in lockstep, until answered
+
+
+class RecorderNode(LoopNode):
+    """A simulation is recorded in simulated time, and a flight in this computer's."""
+
+    def __init__(
+        self, scenario: Scenario, indices: Sequence[int], setup: Setup, **options: Any
+    ) -> None:
+        names = scenario.swarm.names
+        assert setup.out is not None
+        super().__init__(
+            "recorder", names[indices[0]] if len(indices) < len(names) else "", **options
+        )
+        self._simulated, self._health = setup.simulated, Health(self)
+        self._writer = BagWriter(setup.out, scenario, setup.backend, plant=setup.plant)
+        self._batch: list[tuple[int | None, str, Topic, bytes]] = []
+        self._newest: dict[str, int] = {}
+        self._now = self._count = 0
+        self.failure: RecordingError | None = None
+        for topic in topics.RECORDED_ONCE:
+            if topic is not topics.TRUTH:
+                self._record(topic, topic.name, None)
+            elif setup.simulated:
+                self._record(topic, topics.truth_name(scenario, indices), 0)
+        for index in indices:
+            for topic in topics.RECORDED_PER_VEHICLE:
+                ticks = setup.simulated and topic in (topics.ODOM, *_OURS)
+                ahead = topics.clock_offset(scenario, index) if ticks else None
+                self._record(topic, topics.resolved(topic, scenario, index), ahead)
+
+    def _record(self, topic: Topic, name: str, ahead: int | None) -> None:
+        """`ahead` is by how much its stamps lead simulated time, if they keep that at all."""
+        wanted = Qos(topic.offered.reliable, topic in _LATCHED, DEEP)
+        inbox = self.inbox(topic, name, wanted, raw=True)
+        self.leisurely.append((inbox, partial(self._on_message, topic, name, ahead)))
+
+    def _on_message(
+        self, topic: Topic, name: str, ahead: int | None, data: bytes, info: Info
+    ) -> None:
+        when = None
+        if ahead is not None:
+            seconds, rest = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
+            when = seconds * SECOND + rest - ahead
+            if when == self._newest.get(name) and topic in _RESENT:
+                return
+            self._newest[name] = when
+            if topic is topics.TRUTH:
+                self._now = when
+        elif not self._simulated:
+            when = info["received_timestamp"] or time.time_ns()
+        self._batch.append((when, name, topic, data))
+
+    def chores(self, now: float) -> None:
+        self._write()
+        if self._health.due(now):
+            self._health.publish(now, folder=self._writer.folder, messages=self._count)
+
+    def _write(self) -> None:
+        batch, self._batch = self._batch, []
+        if self.failure is not None:
+            return
+        present = self._now or time.time_ns()
+        timed = [(present if when is None else when, *rest) for when, *rest in batch]
+        try:
+            for when, name, topic, data in sorted(timed, key=itemgetter(0)):
+                self._writer.add(name, topic.type, topic.offered.reliable, topic.offered.latched)
+                self._writer.write(name, when, data)
+                self._count += 1
+        except RecordingError as error:
+            self._stop(error)
+
+    def _stop(self, error: RecordingError) -> None:
+        """The node stays, to keep saying so."""
+        self.failure = error
+        self._health.set(ERROR, "not_recording", str(error))
+        for inbox, _ in self.leisurely:
+            self.destroy_subscription(inbox.subscription)
+        self.leisurely = []
+
+    def close(self) -> None:
+        time.sleep(_LINGER)
+        for inbox, callback in self.leisurely:
+            for message, info in inbox.take():
+                callback(message, info)
+        self._write()
+        try:
+            self._writer.close()
+        except RecordingError as error:
+            if self.failure is None:
+                self._stop(error)

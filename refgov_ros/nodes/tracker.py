@@ -1,0 +1,200 @@
+"""The tracker node: ticks on odometry, and on a watchdog when that is missing."""
+
+import time
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+from std_srvs.srv import SetBool
+
+from refgov_ros.analysis import topics
+from refgov_ros.analysis.ticks import tick_tracker
+from refgov_ros.control.separation import RECEIVER
+from refgov_ros.control.status import Status
+from refgov_ros.control.tracker import Tracker, TrackerState
+from refgov_ros.nodes import inputs
+from refgov_ros.nodes.base import (
+    Info,
+    LoopNode,
+    floats,
+    message_type,
+    nanoseconds,
+    new_boot,
+    stamp_of,
+)
+from refgov_ros.nodes.health import WARN, Health, level_of
+from refgov_ros.nodes.orders import Orders
+from refgov_ros.nodes.timeline import Arrival, Timeline
+from refgov_ros.scenario import Scenario
+
+_NOTHING = array("d")
+_EARLY = 0.75  # periods within which the next sample of a fast source is skipped
+_GRACE = 3.0  # s after its start in which a quiet governor is no error
+
+
+class TrackerNode(LoopNode):
+    def __init__(
+        self, scenario: Scenario, index: int, engaged: bool = True, **options: Any
+    ) -> None:
+        """If not `engaged`, it stands by until the topic of that name says otherwise."""
+        swarm = scenario.swarm
+        super().__init__("tracker", swarm.names[index], **options)
+        self._scenario, self._index, self._engaged = scenario, index, engaged
+        vehicle = swarm.vehicles[index]
+        self._period = 1 / vehicle.rate
+        self._patience = self._period + max(
+            0.8 * (vehicle.longest_tick - self._period), 0.1 * self._period
+        )
+        self._longest = 1.01 * max(vehicle.longest_gap, vehicle.longest_tick, 0.25)
+        self._simulated = bool(self.get_parameter("use_sim_time").value)
+        self._health = Health(self)
+        self._health.set(WARN, Status.WAITING.label, "no odometry yet")
+        self._orders = Orders(self, scenario, self._health, holds=True)
+        self._start()
+
+        odom, accel_cmd = (
+            topics.resolved(topic, scenario, index) for topic in (topics.ODOM, topics.ACCEL_CMD)
+        )
+        self._commands = self.publisher(topics.ACCEL_CMD, accel_cmd)
+        self._states = self.publisher(topics.TRACKER_STATE)
+        self._requests = self.inbox(topics.REFERENCE_VELOCITY)
+        self._mail = self.inbox(topics.SEPARATION) if swarm.separation else None
+        self._peers = {
+            i: self.publisher(topics.SEPARATION, topics.SEPARATION.of(name))
+            for i, name in enumerate(swarm.names)
+            if swarm.separation and i != index
+        }
+        self._letter = message_type(topics.SEPARATION)()
+        self.prompt.append((self.inbox(topics.ODOM, odom), self._on_odometry))
+        if self._simulated:
+            self.prompt.append((self.inbox(topics.CLOCK), self._on_clock))
+        if not engaged:
+            self.prompt.append((self.inbox(topics.ENGAGED), self._on_engaged))
+        self.create_service(SetBool, topics.HOLD_SERVICE, self._on_hold)
+
+    def _start(self) -> None:
+        self._state = message_type(topics.TRACKER_STATE)(boot=new_boot())
+        self._command = message_type(topics.ACCEL_CMD)()
+        self._state.header.frame_id = self._scenario.frame
+        self._command.header = self._state.header
+        self._tracker = Tracker(self._scenario.swarm, [self._index], self._state.boot)
+        self._timeline = Timeline(self._longest, self._simulated)
+        self._ticks, self._arrived, self._hurried = 0, 0, False
+
+    def hold(self, held: bool) -> None:
+        self._orders.set("hold", [held], time.time_ns())
+
+    def _on_hold(self, request: Any, response: Any) -> Any:
+        self.hold(request.data)
+        response.success, response.message = True, "held" if request.data else "released"
+        return response
+
+    def _on_engaged(self, message: Any, _: Info) -> None:
+        self._engaged = message.data
+
+    def _on_odometry(self, message: Any, _: Info) -> None:
+        try:
+            measured = inputs.odometry(message, self._scenario)
+        except inputs.Rejected as why:
+            self._health.reject("odom", str(why))
+            return
+        stamp = nanoseconds(message.header.stamp)
+        arrival = self._timeline.classify(stamp)
+        if arrival is Arrival.REPEAT and self._simulated:
+            self._commands.publish(self._command)  # a simulator in lockstep has missed it
+        elif arrival in (Arrival.REPEAT, Arrival.OLD):
+            self._health.reject("odom", "its stamp is no later than the last")
+        elif arrival is Arrival.REWOUND or not self._too_soon(stamp):
+            if arrival is Arrival.REWOUND:
+                self.get_logger().warning("time jumped back; starting afresh")
+                self._start()
+            self._timeline.take(stamp, time.monotonic_ns())
+            self._tick(*measured, self._patience)
+
+    def _too_soon(self, stamp: int) -> bool:
+        """Whether the source is faster than the tracker. One short interval is only jitter."""
+        early, was_hurried = _EARLY * self._period, self._hurried
+        self._hurried, self._arrived = 0 < (stamp - self._arrived) * 1e-9 < early, stamp
+        return was_hurried and self._hurried and self._timeline.since_input(stamp) < early
+
+    def _on_clock(self, message: Any, _: Info) -> None:
+        if self._timeline.bridge(nanoseconds(message.clock), 0.999 * self._period):
+            self._tick((), (), self._period)
+
+    def ring(self, now: float) -> None:
+        self._timeline.bridge(time.monotonic_ns(), 0.0)
+        self._tick((), (), self._period)
+
+    def _tick(self, position: Sequence[float], velocity: Sequence[float], wait: float) -> None:
+        if not self._simulated:
+            self.alarm = time.monotonic() + wait
+        state, tracker = self._state, self._tracker
+        assert self._timeline.stamp is not None
+        state.header.stamp = stamp_of(self._timeline.stamp)
+        state.tick, state.request_time, state.time = self._ticks, state.time, self._timeline.time
+        state.hold, state.engaged = self._orders.held, self._engaged
+        state.measured_position, state.measured_velocity = (
+            array("d", position),
+            array("d", velocity),
+        )
+        self._collect(state)
+        nearby = tracker.state.nearby
+        result = tick_tracker(tracker, state)
+        self._ticks += 1
+        if result.known[0]:
+            linear = self._command.accel.linear
+            linear.x, linear.y, linear.z = [*result.command[0].tolist(), 0.0][:3]
+            self._commands.publish(self._command)
+        fresh = result.nearby is not None and result.nearby is not nearby
+        state.nearby = floats(result.nearby) if fresh else _NOTHING  # type: ignore[arg-type]
+        self._describe(state, result)
+        self._states.publish(state)
+        for row in tracker.outbox:
+            self._letter.values = floats(row)
+            self._peers[int(row[RECEIVER])].publish(self._letter)
+
+    def _collect(self, state: Any) -> None:
+        """Fill in what the governor and the other trackers have sent since the last tick."""
+        state.request_velocity = state.request_wish = _NOTHING
+        scenario = self._scenario
+        for request, _ in self._requests.take():
+            try:
+                inputs.require_frame(request.header.frame_id, scenario)
+                for vector in (request.velocity, request.wish):
+                    inputs.require_sound(vector, scenario.swarm.dimension)
+            except inputs.Rejected as why:
+                self._health.reject(topics.REFERENCE_VELOCITY.name, str(why))
+            else:
+                state.request_velocity, state.request_wish = request.velocity, request.wish
+        if self._mail is not None:
+            mail = array("d")
+            for letter, _ in self._mail.take():
+                if len(letter.values) == self._tracker.outbox.shape[1]:
+                    mail.extend(letter.values)
+                else:
+                    self._health.reject(topics.SEPARATION.name, "it has the wrong dimension")
+            state.mail = mail
+
+    def _describe(self, state: Any, result: TrackerState) -> None:
+        status, tracker = Status(result.status[0]), self._tracker
+        state.status, state.known = status.value, bool(result.known[0])
+        state.cause = "" if status is Status.OK else tracker.cause(0)
+        state.binding = tracker.binding(0)
+        state.command, state.reference = floats(result.command), floats(result.reference)
+        state.position, state.velocity = floats(result.position), floats(result.velocity)
+        state.acceleration = floats(result.acceleration)
+        state.margin, state.excess = float(result.margin[0]), float(result.excess[0])
+        starting = status is Status.STALE and state.time < _GRACE
+        self._health.set(WARN if starting else level_of(status), status.label, state.cause)
+
+    def chores(self, now: float) -> None:
+        self._orders.chores(now)
+        if self._health.due(now):
+            state = self._state
+            self._health.publish(
+                now,
+                self._timeline.stamp,
+                margin=f"{state.margin:.4g}",
+                binding=state.binding,
+                ticks=self._ticks,
+            )

@@ -1,0 +1,95 @@
+"""The simulator's topics for one vehicle."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from refgov_ros.analysis import topics
+from refgov_ros.nodes.base import SECOND, LoopNode, message_type, stamp_of
+from refgov_ros.nodes.world import World
+from refgov_ros.scenario import Scenario
+
+
+class VehiclePort:
+    """In lockstep the vehicle has a clock topic of its own, which speaks only while the odometry
+    is withheld. That wakes the tracker's watchdog in simulated time, and costs nothing otherwise.
+    """
+
+    def __init__(
+        self, node: LoopNode, scenario: Scenario, index: int, lockstep: bool, follows: bool
+    ) -> None:
+        self._node, self._follows = node, follows
+        self.name = name = scenario.swarm.names[index]
+        self._ahead = topics.clock_offset(scenario, index)
+        self._period = SECOND / scenario.swarm.vehicles[index].rate
+        self._odometry = message_type(topics.ODOM)(child_frame_id=topics.body_frame(name))
+        self._odometry.header.frame_id = scenario.frame
+        self._odom = node.publisher(topics.ODOM, topics.resolved(topics.ODOM, scenario, index))
+        gaps = any(e.kind == "drop_odometry" and e.vehicle == index for e in scenario.events)
+        self._clock = None
+        if lockstep and gaps:
+            self._clock = node.publisher(topics.CLOCK, topics.vehicle_clock(name))
+        self.answers = []
+        if not follows:
+            accel_cmd = topics.resolved(topics.ACCEL_CMD, scenario, index)
+            self.answers.append(node.inbox(topics.ACCEL_CMD, accel_cmd, topics.ACCEL_CMD.offered))
+        if follows or self._clock is not None:
+            state = topics.TRACKER_STATE
+            self.answers.append(node.inbox(state, state.of(name), state.offered))
+        self.stamp = 0  # of the tick that the tracker is to answer
+        self._measured = 0  # the stamp of the last odometry
+
+    def missing(self, recorded: bool) -> list[str]:
+        """The nodes of this vehicle that cannot be heard yet."""
+        node, name = self._node, self.name
+        listening = self._odom.get_subscription_count()
+        requests = topics.REFERENCE_VELOCITY.of(name)
+        found = {
+            f"{name}'s tracker": listening and node.count_publishers(topics.TRACKER_STATE.of(name)),
+            f"{name}'s governor": node.count_publishers(requests),
+            "the recorder": not recorded
+            or (listening > 1 and node.count_subscribers(topics.GOVERNOR_STATE.of(name))),
+        }
+        return [who for who, present in found.items() if not present]
+
+    def send(self, stamp: int, state: Sequence[Sequence[float]] | None) -> bool:
+        """One tick's position and velocity, or None in a gap. True if the tracker will answer."""
+        stamp += self._ahead
+        if state is not None:
+            self.stamp = self._measured = stamp
+            message = self._odometry
+            p, v = message.pose.pose.position, message.twist.twist.linear
+            (p.x, p.y, p.z), (v.x, v.y, v.z) = state
+            message.header.stamp = stamp_of(stamp)
+        elif self._clock is None or stamp - self.stamp < 0.9995 * self._period:
+            return False  # no watchdog fires within a period
+        else:
+            self.stamp = stamp
+        self.repeat()
+        return True
+
+    def repeat(self) -> None:
+        if self.stamp == self._measured:
+            self._odom.publish(self._odometry)
+        elif self._clock is not None:
+            # The first tells the tracker when its last odometry was.
+            for stamp in filter(None, (self._measured, self.stamp)):
+                self._clock.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
+
+    def read(self, message: Any, world: World, row: int) -> bool:
+        """Give the plant an accel_cmd or a tracker_state. False if that is no answer."""
+        d = world.command.shape[1]
+        if hasattr(message, "accel"):
+            linear = message.accel.linear
+            command = [linear.x, linear.y, linear.z][:d]
+        elif not message.known:  # it has no command to give
+            command = [0.0] * d
+        elif self._follows and len(message.position) == len(message.velocity) == d:
+            world.motion[:, row] = message.position, message.velocity
+            command = message.acceleration
+        else:
+            return False
+        if len(command) != d or not math.isfinite(sum(command)):
+            return False
+        world.command[row] = command
+        return True

@@ -1,0 +1,98 @@
+"""What the simulator node simulates: the plant, its sensors, whose tick is next, and the judge."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, dot
+from refgov_ros.scenario import Scenario
+from refgov_ros.sim.judge import Judge
+from refgov_ros.sim.plants import FollowingPlant, Sensors, make_plant
+from refgov_ros.sim.summary import Summary, summarise
+
+
+class World:
+    """Rows are the simulated vehicles, in the order of `indices`. Needs no ROS."""
+
+    def __init__(self, scenario: Scenario, indices: Sequence[int], plant: str) -> None:
+        self.indices = list(indices)
+        vehicles = tuple(scenario.swarm.vehicles[i] for i in indices)
+        own = replace(
+            scenario,
+            swarm=replace(scenario.swarm, vehicles=vehicles, edges=()),
+            sim=tuple(scenario.sim[i] for i in indices),
+            autopilots=tuple(scenario.autopilots[i] for i in indices),
+        )
+        self.plant, self._judge = make_plant(own, plant), Judge(own)
+        self.follows = isinstance(self.plant, FollowingPlant)
+        self.sensors = Sensors(own, range(len(indices)))
+        self.time = 0.0
+        self.command = np.zeros(self.plant.position.shape)
+        self.motion = np.stack((self.plant.position, self.plant.velocity))  # that it follows
+        self.blind_until = np.full(len(indices), -np.inf)
+        self._goal = np.array([[v.target for v in vehicles], [v.offset for v in vehicles]], float)
+        self._running = np.ones(len(indices), dtype=bool)  # governors
+        self._retarget, self._effort, self._absurd = False, 0.0, scenario.swarm.absurd
+        self._random = np.random.default_rng([scenario.seed, 2])
+        self._clocks: dict[tuple[float, float], list[int]] = {}  # by rate and jitter
+        for row, (vehicle, sim) in enumerate(zip(vehicles, own.sim, strict=True)):
+            self._clocks.setdefault((vehicle.rate, sim.tick_jitter), []).append(row)
+        self._ticks = dict.fromkeys(self._clocks, 0)
+        self._next = dict.fromkeys(self._clocks, 0.0)
+
+    @property
+    def next_time(self) -> float:
+        return min(self._next.values())
+
+    @property
+    def lost(self) -> bool:
+        """Whether the plant has blown up, so that no tracker would answer."""
+        return not np.abs((self.plant.position, self.plant.velocity)).max() < self._absurd / 2
+
+    def advance(self, command: Array) -> list[int]:
+        """Hold `command` until `next_time`. Returns the rows whose tick that is."""
+        t, plant = self.next_time, self.plant
+        if t > self.time:
+            if self.follows:
+                plant.follow(*self.motion.copy())  # type: ignore[attr-defined]
+            plant.advance(command, self.time, t - self.time)
+            self.time = t
+        self._effort = max(self._effort, float(dot(self.command, self.command).max()))
+        if self._retarget:
+            self._retarget = False
+            self._judge.retarget(*self._goal.copy(), np.flatnonzero(self._running).tolist())
+        self._judge.add(t, plant.position, plant.velocity)
+        rows = []
+        for clock, members in self._clocks.items():
+            if self._next[clock] == t:
+                rows += members
+                self._schedule(clock)
+        return rows
+
+    def _schedule(self, clock: tuple[float, float]) -> None:
+        rate, jitter = clock
+        self._ticks[clock] += 1
+        due = self._ticks[clock] / rate
+        if jitter:
+            due = max(due + jitter * self._random.random(), self.time + 1e-6)
+        self._next[clock] = due
+
+    def order(self, row: int, target: Sequence[float], offset: Sequence[float]) -> None:
+        """Tell the judge of a vehicle's goal. An empty vector leaves that part as it is."""
+        for goal, value in zip(self._goal, (target, offset), strict=True):
+            if len(value) == goal.shape[1] and (goal[row] != value).any():
+                goal[row], self._retarget = value, True
+
+    def set_running(self, row: int, running: bool) -> None:
+        self._running[row], self._retarget = running, True
+
+    def distance(self) -> float | None:
+        """Metres from the optimal slots, mean over vehicles."""
+        away = self._judge.distances(self.plant.position)
+        return None if away is None else float(away.mean())
+
+    def summary(self) -> Summary:
+        """Without the controllers' notices, which only the recording has."""
+        effort = max(self._effort, float(dot(self.command, self.command).max()))
+        return summarise(self._judge.verdict(), effort**0.5, ())

@@ -1,0 +1,162 @@
+"""The processes that fly a scenario on a ROS 2 graph, for `refgov run` and the launch file."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from refgov_ros.errors import InputError, suggest
+from refgov_ros.resources import config_dir
+from refgov_ros.scenario.autopilot import check_flight
+from refgov_ros.scenario.values import Scenario
+
+BACKENDS = ("sim", "mavlink", "external")
+LAYOUTS = ("node", "vehicle", "one")  # what gets a process
+LOOPBACK_PROCESSES = 28  # discovery on loopback reaches 32 processes; the rest are for tools
+_LONGEST_OFFSET = 1e8  # s; more could overflow a stamp
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The launch arguments."""
+
+    backend: str = "sim"
+    plant: str = "model"
+    vehicles: str = ""  # names with commas between; everyone if empty, and no one if "none"
+    out: Path | None = None
+    duration: float | None = None
+    processes: str | None = None  # of LAYOUTS; the finest that discovery allows if None
+    lockstep: bool = True
+    speed: float = 1.0  # the most simulated seconds per real second
+    use_sim_time: bool = False
+
+    @property
+    def simulated(self) -> bool:
+        return self.backend == "sim"
+
+
+@dataclass(frozen=True)
+class Process:
+    """`arguments` are those of `python -m refgov_ros.nodes`."""
+
+    name: str
+    nodes: tuple[str, ...]
+    arguments: tuple[str, ...]
+
+    @property
+    def ends_run(self) -> bool:
+        return "simulator" in self.nodes
+
+    @property
+    def restarts(self) -> bool:
+        """A recorder cannot, since its folder exists; a bridge is left for the operator."""
+        return not self.ends_run and not {"tracker", "governor"}.isdisjoint(self.nodes)
+
+
+def chosen(scenario: Scenario, vehicles: str) -> list[int]:
+    """The places in the scenario of a `vehicles` argument."""
+    names, wanted = scenario.swarm.names, vehicles.replace(",", " ").split()
+    if wanted == ["none"] and "none" not in names:
+        return []
+    for name in wanted:
+        if name not in names:
+            cause = f"{name} is not in {scenario.source}; {suggest(name, names)}"
+            raise InputError(f"vehicles: {cause}")
+    return [i for i, name in enumerate(names) if not wanted or name in wanted]
+
+
+def run_time(scenario: Scenario, setup: Setup) -> float | None:
+    """Seconds after which a run ends. A file's duration never ends a flight under an autopilot."""
+    if setup.duration is None and setup.backend != "mavlink":
+        return scenario.duration
+    return setup.duration
+
+
+def new_recording(scenario: Scenario) -> Path:
+    """A free folder under runs/, named after the scenario and the time."""
+    name = f"{Path(scenario.source).stem}-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}"
+    paths = (Path("runs", name + (f"-{n}" if n else "")) for n in count())
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def rviz_command(scenario: Scenario) -> list[str]:
+    if (program := shutil.which("rviz2")) is None:
+        raise InputError("rviz: rviz2 is not installed; it comes with a ROS 2 distribution")
+    return [program, "-d", str(config_dir() / "swarm.rviz"), "-f", scenario.frame]
+
+
+def require_fit(scenario: Scenario, setup: Setup) -> None:
+    """Raise InputError unless nodes can fly this."""
+    source, law = scenario.source, scenario.swarm.law
+    if law.baseline:
+        raise InputError(
+            f"{source}: governor.law: {law.name} is a baseline, which only `refgov simulate` runs; "
+            "on ROS use robust or paper"
+        )
+    for key, known in (("backend", BACKENDS), ("processes", LAYOUTS)):
+        if (value := getattr(setup, key)) is not None and value not in known:
+            raise InputError(f"{key}: {value!r} is unknown; {suggest(value, known)}")
+    if setup.backend == "mavlink":
+        check_flight(scenario.swarm, scenario.autopilots, source)
+    for key in ("plant", "lockstep", "speed"):
+        if not setup.simulated and getattr(setup, key) != getattr(Setup, key):
+            raise InputError(f"{key}: belongs with the backend sim, not with {setup.backend}")
+    if setup.use_sim_time and setup.backend != "external":
+        raise InputError(f"use_sim_time: belongs with the backend external, not {setup.backend}")
+    if setup.speed != 1 and not setup.lockstep:
+        raise InputError("speed: a free-running simulator keeps real time")
+    if setup.simulated and not chosen(scenario, setup.vehicles):
+        raise InputError("vehicles: the backend sim needs at least one")
+    for name, sim in zip(scenario.swarm.names, scenario.sim, strict=True):
+        if setup.simulated and abs(sim.clock_offset) > _LONGEST_OFFSET:
+            cause = f"a ROS stamp allows at most {_LONGEST_OFFSET:g} s"
+            raise InputError(f"{source}: vehicles.{name}.sim.clock_offset: {cause}")
+
+
+def processes(scenario: Scenario, setup: Setup) -> list[Process]:
+    """In the order in which to stop them. Raises InputError if they cannot be started."""
+    require_fit(scenario, setup)
+    layouts = LAYOUTS if setup.processes is None else (setup.processes,)
+    for layout in layouts:
+        found = list(_processes(scenario, setup, layout))
+        if not setup.simulated or len(found) <= LOOPBACK_PROCESSES:
+            return found
+    raise InputError(
+        f"processes: one per {layout} makes {len(found)}, and only {LOOPBACK_PROCESSES} find each "
+        "other on loopback; choose fewer, or leave the choice open"
+    )
+
+
+def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Process]:
+    names = [scenario.swarm.names[i] for i in chosen(scenario, setup.vehicles)]
+    shared = [f"--scenario={os.path.abspath(scenario.source)}", f"--backend={setup.backend}"]
+    if setup.simulated:
+        shared += [f"--plant={setup.plant}", f"--speed={setup.speed!r}"]
+        if (duration := run_time(scenario, setup)) is not None:
+            shared.append(f"--duration={duration!r}")
+    if setup.out is not None:
+        shared.append(f"--out={setup.out.absolute()}")
+    shared += ["--free-running"] * (not setup.lockstep) + ["--use-sim-time"] * setup.use_sim_time
+
+    def process(name: str, nodes: tuple[str, ...], vehicles: str = setup.vehicles) -> Process:
+        own = f"--nodes={','.join(nodes)}", f"--vehicles={vehicles}"
+        return Process(name, nodes, (*own, *shared))
+
+    controllers, simulator = ("tracker", "governor"), ("simulator",) * setup.simulated
+    if setup.backend == "mavlink":
+        yield from (process(f"{name}.bridge", ("bridge",), name) for name in names)
+    if layout == "one" and names:
+        yield process("swarm", (*simulator, *controllers))
+    elif simulator:
+        yield process("simulator", simulator)
+    if layout == "vehicle":
+        yield from (process(name, controllers, name) for name in names)
+    elif layout == "node":
+        yield from (process(f"{n}.{kind}", (kind,), n) for n in names for kind in controllers)
+    # Never beside a controller: neither a slow disk nor a drawing may hold up a command.
+    yield process("viewer", ("viewer",))
+    if setup.out is not None:
+        yield process("recorder", ("recorder",))
