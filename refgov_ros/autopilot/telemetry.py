@@ -44,7 +44,8 @@ class Telemetry:
     def __init__(self, link: Link, autopilot: Autopilot, dialect: Dialect, rate: float) -> None:
         self._link, self._autopilot, self._dialect = link, autopilot, dialect
         self._streams = {
-            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: rate,
+            # The two clocks drift past each other: at equal rates, some ticks would find nothing.
+            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 2 * rate,
             mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: min(rate, 25.0),
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 4.0,
         }

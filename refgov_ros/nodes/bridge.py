@@ -1,0 +1,166 @@
+"""The bridge node: an autopilot's state out, the certified motion in, and the operator's services."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+from transforms3d.quaternions import quat2mat
+
+from refgov_ros.analysis import topics
+from refgov_ros.autopilot.authority import State
+from refgov_ros.autopilot.bridge import REQUESTS, Bridge, Request
+from refgov_ros.autopilot.motion import Motion
+from refgov_ros.autopilot.telemetry import Sample
+from refgov_ros.nodes import inputs
+from refgov_ros.nodes.base import message_type, qos, stamp_of
+from refgov_ros.nodes.health import ERROR, OK, WARN, Health
+from refgov_ros.scenario import Scenario
+
+_REPEAT = 0.5  # s between two `engaged` that say the same, so that silence can be told from it
+_LEAVING = 6.0  # s, at most; less than whoever stops us waits
+
+
+class BridgeNode(Node):
+    def __init__(self, scenario: Scenario, index: int, **options: Any) -> None:
+        self._bridge = Bridge(scenario, index)
+        name = scenario.swarm.names[index]
+        super().__init__("bridge", namespace=name, start_parameter_services=False, **options)
+        self._scenario, self._index = scenario, index
+        self._period = 1 / self._bridge.vehicle.rate
+        self._health = Health(self)
+        self._waiting: list[tuple[Request, Future]] = []
+        self._others: list[Any] = []  # subscriptions
+        self._said, self._said_at = False, -np.inf
+
+        self._odometry = message_type(topics.ODOM)(child_frame_id=topics.body_frame(name))
+        self._odometry.header.frame_id = scenario.frame
+        odom = topics.resolved(topics.ODOM, scenario, index)
+        self._odom = self._offer(topics.ODOM, odom)
+        self._engaged = self._offer(topics.ENGAGED, topics.ENGAGED.name)
+        self._listen(topics.TRACKER_STATE, topics.TRACKER_STATE.name, self._on_tracker)
+        # A service's answer comes from later ticks, which must go on while it waits.
+        group = ReentrantCallbackGroup()
+        for request in REQUESTS:
+            self.create_service(Trigger, request, self._service(request), callback_group=group)
+        # A flight computer's wall clock is often set in mid-flight.
+        self.create_timer(self._period, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _offer(self, topic: topics.Topic, name: str) -> Any:
+        return self.create_publisher(message_type(topic), name, qos(topic.offered))
+
+    def _listen(self, topic: topics.Topic, name: str, callback: Any) -> Any:
+        return self.create_subscription(message_type(topic), name, callback, qos(topics.NEWEST))
+
+    def _service(self, name: str) -> Any:
+        async def serve(_: Any, response: Any) -> Any:
+            request, answered = self._bridge.request(name), Future()
+            self._waiting.append((request, answered))
+            await answered
+            response.success, response.message = request.success, request.message
+            return response
+
+        return serve
+
+    def _on_tracker(self, message: Any) -> None:
+        bridge, now = self._bridge, time.monotonic()
+        # A tracker that stands by offers the measured position, and to follow that is to drift.
+        if not message.known or (bridge.engaged and not message.engaged):
+            return
+        parts = message.position, message.velocity, message.acceleration, message.reference
+        try:
+            inputs.require_frame(message.header.frame_id, self._scenario)
+            for part in (*parts, message.command):
+                inputs.require_sound(part, self._scenario.swarm.dimension)
+        except inputs.Rejected as why:
+            self._health.reject(topics.TRACKER_STATE.name, str(why))
+            return
+        bridge.authority.offer(Motion(*map(np.array, parts)), now)
+        bridge.authority.command(np.array(message.command), now)
+
+    def _on_other(self, name: str, message: Any) -> None:
+        try:
+            position, _ = inputs.odometry(message, self._scenario)
+        except inputs.Rejected as why:
+            self._health.reject(f"{name}'s odom", str(why))
+        else:
+            self._bridge.hear(name, np.array(position))
+
+    def _tick(self) -> None:
+        bridge, now, stamp = self._bridge, time.monotonic(), time.time_ns()
+        sample = bridge.tick(now)
+        if bridge.engaged != self._said or now - self._said_at >= _REPEAT:
+            self._said, self._said_at = bridge.engaged, now
+            self._engaged.publish(message_type(topics.ENGAGED)(data=self._said))
+        if sample is not None:
+            self._publish(sample, stamp)
+        if bridge.listening != bool(self._others):
+            self._survey()
+        for entry in [entry for entry in self._waiting if entry[0].done]:
+            self._waiting.remove(entry)
+            self._answer(*entry)
+        self._report(now)
+
+    def _answer(self, request: Request, answered: Future) -> None:
+        verdict = "" if request.success else " refused"
+        self.get_logger().info(f"{request.name}{verdict}: {request.message}")
+        answered.set_result(None)
+
+    def _publish(self, sample: Sample, stamp: int) -> None:
+        self._odometry.header.stamp = stamp_of(stamp)
+        pose, twist = self._odometry.pose.pose, self._odometry.twist.twist
+        in_body = quat2mat(sample.attitude).T @ sample.velocity
+        vectors = pose.position, twist.linear, twist.angular
+        for vector, values in zip(vectors, (sample.position, in_body, sample.rates), strict=True):
+            vector.x, vector.y, vector.z = values.tolist()
+        turn = pose.orientation
+        turn.w, turn.x, turn.y, turn.z = sample.attitude.tolist()
+        self._odom.publish(self._odometry)
+
+    def _survey(self) -> None:
+        """The others' odometry crosses the radio only while a request needs it."""
+        while self._others:
+            self.destroy_subscription(self._others.pop())
+        for index, name in enumerate(self._scenario.swarm.names if self._bridge.listening else ()):
+            if index != self._index:
+                odom = topics.resolved(topics.ODOM, self._scenario, index)
+                self._others.append(self._listen(topics.ODOM, odom, partial(self._on_other, name)))
+
+    def _report(self, now: float) -> None:
+        bridge, health = self._bridge, self._health
+        authority, telemetry = bridge.authority, bridge.telemetry
+        trouble = telemetry.trouble(now)
+        if authority.fault:
+            health.set(ERROR, authority.state.value, authority.fault)
+        elif authority.state is State.ENGAGED:
+            health.set(OK, authority.state.value)
+        else:
+            health.set(WARN, authority.state.value, trouble)
+        if health.due(now):
+            health.publish(
+                now,
+                link=trouble or "ok",
+                mode=telemetry.mode,
+                armed=telemetry.armed,
+                airborne=telemetry.airborne,
+                tracking_error=f"{authority.error:.3f}",
+                worst_tracking_error=f"{authority.worst_error:.3f}",
+                foreign_packets=bridge.link.foreign,
+                rejected_packets=bridge.link.rejected,
+            )
+
+    def close(self) -> None:
+        """Bring the vehicle to rest, and leave it to the autopilot. Nothing spins any more."""
+        leaving, deadline = self._bridge.request("leave"), time.monotonic() + _LEAVING
+        while not leaving.done and time.monotonic() < deadline:
+            time.sleep(self._period)
+            self._tick()
+        if not leaving.success:
+            cause = leaving.message or "it took too long"
+            self.get_logger().warning(f"no orderly hand-over, so the failsafe acts: {cause}")
+        self._bridge.close()
