@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 KINDS = ("tracker", "governor", "simulator", "recorder", "viewer", "bridge")
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _arguments(words: list[str]) -> argparse.Namespace:
@@ -46,11 +47,16 @@ class _Parent:
     def __init__(self, channel: int | None) -> None:
         self._channel = None if channel is None else Connection(channel)
         self._signalled = False
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _SIGNALS:
             signal.signal(number, self._on_signal)
 
     def _on_signal(self, *_: object) -> None:
         self._signalled = True
+
+    def ignore(self) -> None:
+        """Python takes its handlers away as it ends, and a late signal would then kill it."""
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
 
     def stopped(self) -> bool:
         """`refgov run` never writes to the channel, so anything to read means that it has died."""
@@ -95,6 +101,7 @@ def main() -> int:
             parent.tell("ready", None)
             host.spin(parent.stopped)
         finally:
+            parent.ignore()
             sound = host.close()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

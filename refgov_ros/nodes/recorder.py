@@ -62,9 +62,10 @@ class RecorderNode(LoopNode):
         if ahead is not None:
             seconds, rest = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
             when = seconds * SECOND + rest - ahead
-            if when == self._newest.get(name) and topic in _RESENT:
+            if when == (newest := self._newest.get(name, 0)) and topic in _RESENT:
                 return
-            self._newest[name] = when
+            # Odometry may be stamped before a watchdog's tick, and must not overtake it here.
+            self._newest[name] = when = max(when, newest)
             if topic is topics.TRUTH:
                 self._now = when
         elif not self._simulated:

@@ -146,7 +146,10 @@ class SimulatorNode(LoopNode):
         values, blind = measured.tolist(), (world.time < world.blind_until).tolist()
         if self._clock_out is not None and self._clock_out.get_subscription_count():
             self._clock_out.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
-        return [r for r in rows if self._ports[r].send(stamp, None if blind[r] else values[r])]
+        left = {r: self._ports[r].send(stamp, None if blind[r] else values[r]) for r in rows}
+        for row, seconds in left.items():
+            world.recall(row, seconds)
+        return [row for row, seconds in left.items() if not seconds]
 
     def chores(self, now: float) -> None:
         health, world = self._health, self._world

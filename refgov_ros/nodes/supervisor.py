@@ -91,6 +91,7 @@ class Supervisor:
                     self._bury(child)
                 else:
                     self.heard[kind], child.ready = value, True
+                    self.over |= kind == "summary"
 
     def _bury(self, child: _Child) -> None:
         assert child.running is not None and child.channel is not None
@@ -119,15 +120,20 @@ class Supervisor:
     def stop(self) -> None:
         """Whatever moves the vehicles ends first, and the recorder last."""
         self.over = True
-        for stage in ({"bridge", "simulator"}, {"tracker", "governor", "viewer"}, {"recorder"}):
-            children = [c for c in self._children if stage & set(c.process.nodes)]
-            for child in children:
-                child.start_at = None
-                if child.running is not None:
-                    child.running.terminate()
-            deadline = time.monotonic() + GRACE
-            while left := [child.running for child in children if child.running is not None]:
-                if time.monotonic() > deadline:
-                    for running in left:
-                        running.kill()
-                self._listen(0.1)
+        self._end(lambda nodes: "bridge" in nodes)
+        # Free-running trackers would take the wait for the simulator's exit for lost odometry.
+        self._end(lambda nodes: "simulator" in nodes and "summary" not in self.heard)
+        self._end(lambda nodes: "recorder" not in nodes)
+        self._end(lambda _: True)
+
+    def _end(self, chosen: Callable[[Sequence[str]], bool]) -> None:
+        def left() -> list["subprocess.Popen[bytes]"]:
+            return [c.running for c in self._children if c.running and chosen(c.process.nodes)]
+
+        for running in left():
+            running.terminate()
+        deadline = time.monotonic() + GRACE
+        while left():
+            self._listen(0.1)
+            for running in left() if time.monotonic() > deadline else ():
+                running.kill()

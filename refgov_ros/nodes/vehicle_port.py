@@ -38,6 +38,7 @@ class VehiclePort:
             self.answers.append(node.inbox(state, state.of(name), state.offered))
         self.stamp = 0  # of the tick that the tracker is to answer
         self._measured = 0  # the stamp of the last odometry
+        self._opens_gap = False
 
     def missing(self, recorded: bool) -> list[str]:
         """The nodes of this vehicle that cannot be heard yet."""
@@ -52,8 +53,11 @@ class VehiclePort:
         }
         return [who for who, present in found.items() if not present]
 
-    def send(self, stamp: int, state: Sequence[Sequence[float]] | None) -> bool:
-        """One tick's position and velocity, or None in a gap. True if the tracker will answer."""
+    def send(self, stamp: int, state: Sequence[Sequence[float]] | None) -> float:
+        """One tick's position and velocity, or None in a gap.
+
+        Returns the seconds that are left until the tracker can answer: 0 unless it is in a gap.
+        """
         stamp += self._ahead
         if state is not None:
             self.stamp = self._measured = stamp
@@ -61,19 +65,21 @@ class VehiclePort:
             p, v = message.pose.pose.position, message.twist.twist.linear
             (p.x, p.y, p.z), (v.x, v.y, v.z) = state
             message.header.stamp = stamp_of(stamp)
-        elif self._clock is None or stamp - self.stamp < 0.9995 * self._period:
-            return False  # no watchdog fires within a period
+        elif self._clock is None:
+            return math.inf
+        elif (left := self.stamp + self._period - stamp) > 5e-4 * self._period:
+            return left / SECOND  # no watchdog fires within a period
         else:
-            self.stamp = stamp
+            self._opens_gap, self.stamp = self.stamp == self._measured > 0, stamp
         self.repeat()
-        return True
+        return 0.0
 
     def repeat(self) -> None:
         if self.stamp == self._measured:
             self._odom.publish(self._odometry)
         elif self._clock is not None:
-            # The first tells the tracker when its last odometry was.
-            for stamp in filter(None, (self._measured, self.stamp)):
+            # A gap counts from the first clock after the last odometry.
+            for stamp in [self._measured] * self._opens_gap + [self.stamp]:
                 self._clock.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
 
     def read(self, message: Any, world: World, row: int) -> bool:

@@ -40,10 +40,11 @@ class World:
             self._clocks.setdefault((vehicle.rate, sim.tick_jitter), []).append(row)
         self._ticks = dict.fromkeys(self._clocks, 0)
         self._next = dict.fromkeys(self._clocks, 0.0)
+        self._recalled: dict[int, float] = {}
 
     @property
     def next_time(self) -> float:
-        return min(self._next.values())
+        return min((*self._next.values(), *self._recalled.values()))
 
     @property
     def lost(self) -> bool:
@@ -63,12 +64,18 @@ class World:
             self._retarget = False
             self._judge.retarget(*self._goal.copy(), np.flatnonzero(self._running).tolist())
         self._judge.add(t, plant.position, plant.velocity)
-        rows = []
+        rows = [row for row, due in self._recalled.items() if due == t]
         for clock, members in self._clocks.items():
             if self._next[clock] == t:
                 rows += members
                 self._schedule(clock)
-        return rows
+        return sorted(set(rows))
+
+    def recall(self, row: int, seconds: float) -> None:
+        """Give a vehicle one more tick after so long; none if that is 0 or infinite."""
+        self._recalled.pop(row, None)
+        if 0 < seconds < np.inf:
+            self._recalled[row] = self.time + seconds
 
     def _schedule(self, clock: tuple[float, float]) -> None:
         rate, jitter = clock
