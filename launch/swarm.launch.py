@@ -62,6 +62,7 @@ def _actions(context):
         lockstep=_flag(given, "lockstep"),
         speed=_positive(given, "speed"),
         use_sim_time=_flag(given, "use_sim_time"),
+        rviz=_flag(given, "rviz"),
     )
     processes = plan.processes(scenario, setup)
     names = [scenario.swarm.names[i] for i in plan.chosen(scenario, setup.vehicles)]
@@ -85,7 +86,7 @@ def _actions(context):
             on_exit=[Shutdown(reason="the simulation is over")] if process.ends_run else None,
         )
         actions.append(node)
-    if _flag(given, "rviz"):
+    if setup.rviz:
         actions.append(ExecuteProcess(cmd=plan.rviz_command(scenario), env=environment))
     if not setup.simulated and (duration := plan.run_time(scenario, setup)) is not None:
         actions.append(TimerAction(period=duration, actions=[Shutdown(reason="time is up")]))

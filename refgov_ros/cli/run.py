@@ -52,7 +52,7 @@ from refgov_ros.sim.summary import Summary
 @click.option("--use-sim-time", is_flag=True, help="Follow /clock, with the backend external.")
 @click.option("--rviz", is_flag=True, help="Open RViz on the swarm.")
 def command(
-    scenario: str, out: Path | None, csv_path: Path | None, as_json: bool, rviz: bool, **given: Any
+    scenario: str, out: Path | None, csv_path: Path | None, as_json: bool, **given: Any
 ) -> None:
     """Fly SCENARIO on a ROS 2 graph, record it, and report on it. Ctrl-C ends it cleanly."""
     loaded = load(scenario)
@@ -60,7 +60,8 @@ def command(
     if csv_path is not None and csv_path.absolute() == folder.absolute():
         raise InputError(f"--csv {csv_path}: is the folder of --out too")
     setup = Setup(out=folder, **given)
-    processes, viewer = plan.processes(loaded, setup), plan.rviz_command(loaded) if rviz else None
+    processes = plan.processes(loaded, setup)
+    viewer = plan.rviz_command(loaded) if setup.rviz else None
     ensure_messages()
     names = [loaded.swarm.names[i] for i in plan.chosen(loaded, setup.vehicles)]
     whole = len(names) == len(loaded.swarm.vehicles)

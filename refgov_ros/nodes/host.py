@@ -53,6 +53,8 @@ class Host:
             return make(scenario, index)
         if kind == "simulator":
             return make(scenario, self._indices, setup, self._tell)
+        if kind == "viewer":
+            return make(scenario)
         return make(scenario, self._indices or range(len(scenario.swarm.vehicles)), setup)
 
     def _wiring(self, kind: str, index: int) -> dict[str, Any]:

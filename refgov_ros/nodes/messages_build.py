@@ -41,12 +41,23 @@ def ensure_messages() -> None:
     if "refgov_ros.msg" in sys.modules or importlib.util.find_spec("refgov_ros.msg"):
         return
     built = _cached_build(share_dir(), prefixes)
+    refgov_ros.__path__.append(str(_loaded(built) / "refgov_ros"))
+
+
+def ensure_tf() -> None:
+    """As `ensure_messages`, for the type of /tf. The ROS wheels do not have it."""
+    if importlib.util.find_spec("tf2_msgs") is None:
+        sys.path.append(str(_loaded(_cached_build(share_dir(), _ros_prefixes(), tf=True))))
+
+
+def _loaded(built: Path) -> Path:
+    """Returns the folder of the Python packages."""
     # ROS opens type supports by bare name. Loading them first spares us LD_LIBRARY_PATH, which
     # cannot be changed in a running process.
-    for library in sorted(built.glob("lib/librefgov_ros__rosidl_typesupport_*_c.so")):
+    for library in sorted(built.glob("lib/lib*__rosidl_typesupport_*_c.so")):
         ctypes.CDLL(str(library))
-    refgov_ros.__path__.append(str(built / "python" / "refgov_ros"))
     importlib.invalidate_caches()
+    return built / "python"
 
 
 def _ros_prefixes() -> list[Path]:
@@ -59,10 +70,18 @@ def _ros_prefixes() -> list[Path]:
     return [Path(p) for p in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if p]
 
 
-def _cached_build(share: Path, prefixes: list[Path]) -> Path:
+def _cached_build(share: Path, prefixes: list[Path], tf: bool = False) -> Path:
     """The folder holding the compiled messages. It exists only once it is complete."""
     files = [share / "CMakeLists.txt", share / "package.xml", *sorted(share.glob("msg/*.msg"))]
     sources = {file.relative_to(share).as_posix(): file.read_bytes() for file in files}
+    if tf:  # the same recipe, under the other package's name
+        sources = {
+            "CMakeLists.txt": sources["CMakeLists.txt"].replace(b"(refgov_ros", b"(tf2_msgs"),
+            "package.xml": sources["package.xml"]
+            .replace(b"<exec_depend>tf2_msgs</exec_depend>", b"")
+            .replace(b"<name>refgov_ros", b"<name>tf2_msgs"),
+            "msg/TFMessage.msg": b"geometry_msgs/TransformStamped[] transforms\n",
+        }
     manifests = [p / "share" / name / "package.xml" for p in prefixes for name in _ABI_PACKAGES]
     ros = {str(file): file.read_bytes() for file in manifests if file.is_file()}
     key = repr((sources, ros, sysconfig.get_config_var("SOABI"), np.__version__.split(".")[0]))

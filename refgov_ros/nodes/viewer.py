@@ -1,6 +1,104 @@
-from refgov_ros.nodes.base import LoopNode
+"""The viewer node: /markers and /tf. It listens to the swarm only while someone is watching."""
+
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+
+from refgov_ros.analysis import topics
+from refgov_ros.control.status import Status
+from refgov_ros.errors import InputError
+from refgov_ros.nodes import inputs
+from refgov_ros.nodes.base import Inbox, LoopNode, message_type
+from refgov_ros.nodes.markers import Painter
+from refgov_ros.nodes.messages_build import ensure_tf
+from refgov_ros.scenario import Scenario
+
+_FRAME = 0.09  # s between pictures
+_SCENERY = 1.0  # s between repeats of what does not move
+_SOURCES = (topics.ODOM, topics.TRACKER_STATE, topics.GOVERNOR_STATE)
 
 
 class ViewerNode(LoopNode):
-    def __init__(self, *a):
-        super().__init__("viewer")
+    def __init__(self, scenario: Scenario, **options: Any) -> None:
+        super().__init__("viewer", **options)
+        self._scenario, self._painter = scenario, Painter(scenario)
+        self._scenery = self._painter.scenery()
+        self._markers = self.publisher(topics.MARKERS)
+        self._markers.publish(message_type(topics.MARKERS)(markers=self._scenery))
+        self._tf: Any = None
+        self._tf_tried = False
+        self._inboxes: dict[tuple[topics.Topic, int], Inbox] = {}
+        self._positions: dict[int, Any] = {}
+        self._states: dict[int, Any] = {}
+        self._lost: dict[int, list[str]] = {}
+        self._drawn_at = self._scenery_at = 0.0
+
+    def chores(self, now: float) -> None:
+        if now - self._drawn_at < _FRAME:
+            return
+        self._drawn_at = now
+        drawing, framing = self._markers.get_subscription_count(), self._tf_wanted()
+        self._listen(bool(drawing or framing))
+        transforms = self._read()
+        if framing and transforms:
+            self._tf.publish(message_type(topics.TF)(transforms=transforms))
+        if drawing:
+            markers = self._painter.links(self._positions, self._lost)
+            for index, position in self._positions.items():
+                markers += self._painter.vehicle(index, position, self._states.get(index))
+            if now - self._scenery_at >= _SCENERY:
+                self._scenery_at, markers = now, markers + self._scenery
+            self._markers.publish(message_type(topics.MARKERS)(markers=markers))
+
+    def _tf_wanted(self) -> bool:
+        if not self.count_subscribers(topics.TF.name):
+            return False
+        if not self._tf_tried:
+            self._tf_tried = True
+            try:
+                ensure_tf()
+                self._tf = self.publisher(topics.TF)
+            except InputError as error:
+                self.get_logger().warning(f"no /tf: {error}")
+        return self._tf is not None
+
+    def _listen(self, wanted: bool) -> None:
+        if wanted and not self._inboxes:
+            self._inboxes = {
+                (topic, i): self.inbox(
+                    topic, topics.resolved(topic, self._scenario, i), topics.NEWEST
+                )
+                for i in range(len(self._scenario.swarm.vehicles))
+                for topic in _SOURCES
+            }
+        while self._inboxes and not wanted:
+            self.destroy_subscription(self._inboxes.popitem()[1].subscription)
+
+    def _read(self) -> list[TransformStamped]:
+        """Take the newest of everything. Returns the poses that are new."""
+        swarm, transforms = self._scenario.swarm, []
+        for (topic, index), inbox in self._inboxes.items():
+            for message, _ in inbox.take():
+                try:
+                    if topic is topics.ODOM:
+                        self._positions[index] = inputs.odometry(message, self._scenario)[0]
+                        transforms.append(self._transform(index, message.pose.pose))
+                    elif topic is topics.GOVERNOR_STATE:
+                        self._lost[index] = message.lost
+                    elif message.known and message.status < len(Status):
+                        inputs.require_sound(message.reference, swarm.dimension)
+                        self._states[index] = message
+                except inputs.Rejected:
+                    pass  # the controllers report it
+        return transforms
+
+    def _transform(self, index: int, pose: Any) -> TransformStamped:
+        """On this computer's clock, so that all vehicles share one in the tree."""
+        found = TransformStamped()
+        found.header.stamp = self.get_clock().now().to_msg()
+        found.header.frame_id = self._scenario.frame
+        found.child_frame_id = topics.body_frame(self._scenario.swarm.names[index])
+        shift, place = found.transform.translation, pose.position
+        shift.x, shift.y, shift.z = place.x, place.y, place.z
+        found.transform.rotation = pose.orientation
+        return found

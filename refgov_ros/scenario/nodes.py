@@ -32,6 +32,7 @@ class Setup:
     lockstep: bool = True
     speed: float = 1.0  # the most simulated seconds per real second
     use_sim_time: bool = False
+    rviz: bool = False
 
     @property
     def simulated(self) -> bool:
@@ -157,6 +158,7 @@ def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Proces
     elif layout == "node":
         yield from (process(f"{n}.{kind}", (kind,), n) for n in names for kind in controllers)
     # Never beside a controller: neither a slow disk nor a drawing may hold up a command.
-    yield process("viewer", ("viewer",))
+    if setup.rviz or len(names) in (0, len(scenario.swarm.vehicles)):
+        yield process("viewer", ("viewer",))
     if setup.out is not None:
         yield process("recorder", ("recorder",))

@@ -1,0 +1,101 @@
+"""The swarm as RViz markers. They have no stamp, since the vehicles' clocks may disagree."""
+
+import colorsys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+from refgov_ros.analysis.scenery import scenery
+from refgov_ros.control.status import Status
+from refgov_ros.scenario import Scenario
+
+Colour = tuple[float, float, float, float]
+Vector = Sequence[float]
+
+_FENCE, _OBSTACLE = (0.3, 0.65, 1.0, 1.0), (1.0, 0.45, 0.2, 0.8)
+_LINK, _ALARM, _TEXT = (0.7, 0.7, 0.7, 0.6), (1.0, 0.15, 0.15, 1.0), (1.0, 1.0, 1.0, 1.0)
+
+
+def _point(vector: Vector) -> Point:
+    x, y, z = [*map(float, vector), 0.0][:3]
+    return Point(x=x, y=y, z=z)
+
+
+class Painter:
+    def __init__(self, scenario: Scenario) -> None:
+        self._frame, self._swarm = scenario.frame, scenario.swarm
+        self._line = 0.008 * scenario.swarm.scale
+        self._body = 0.5 * scenario.swarm.separation or 6 * self._line
+
+    def _marker(self, group: str, number: int, kind: int, size: float, colour: Colour) -> Marker:
+        marker = Marker(ns=group, id=number, type=kind)
+        marker.header.frame_id = self._frame
+        marker.scale.x = marker.scale.y = marker.scale.z = float(size)
+        marker.color = ColorRGBA(**dict(zip("rgba", colour, strict=True)))
+        return marker
+
+    def _at(self, place: Vector, *description: Any) -> Marker:
+        marker = self._marker(*description)
+        marker.pose.position = _point(place)
+        return marker
+
+    def _lines(self, group: str, number: int, ends: Iterable[Vector], colour: Colour) -> Marker:
+        marker = self._marker(group, number, Marker.LINE_LIST, self._line, colour)
+        marker.points = [_point(end) for end in ends]
+        marker.action = Marker.ADD if marker.points else Marker.DELETE
+        return marker
+
+    def scenery(self) -> list[Marker]:
+        vehicles = self._swarm.vehicles
+        around = np.array([v.start for v in vehicles] + [v.target + v.offset for v in vehicles])
+        centre, _, shapes = scenery(self._swarm, around)
+        markers = []
+        for number, shape in enumerate(shapes):
+            group, colour = ("obstacles", _OBSTACLE) if shape["obstacle"] else ("fence", _FENCE)
+            faces = [face + centre for face in shape["faces"]]
+            ends = [face[i + j] for face in faces for i in range(-1, len(face) - 1) for j in (0, 1)]
+            if ball := shape["ball"]:
+                colour = (*colour[:3], 0.8 if shape["obstacle"] else 0.1)
+                looks = group, number, Marker.SPHERE, 2 * ball["radius"], colour
+                markers.append(self._at(ball["center"] + centre, *looks))
+                if len(centre) == 2:
+                    markers[-1].scale.z = self._line
+            elif ends:
+                markers.append(self._lines(group, number, ends, colour))
+            elif len(shape["dots"]):
+                markers.append(self._marker(group, number, Marker.POINTS, self._line, colour))
+                markers[-1].points = [_point(dot) for dot in shape["dots"] + centre]
+        return markers
+
+    def vehicle(self, index: int, position: Vector, state: Any) -> list[Marker]:
+        """`state` is its tracker's newest, or None."""
+        colour = (*colorsys.hsv_to_rgb((0.3 + 0.618 * index) % 1, 0.6, 1.0), 1.0)
+        label = self._at(position, "names", index, Marker.TEXT_VIEW_FACING, self._body, _TEXT)
+        label.text = self._swarm.names[index]
+        label.pose.position.z += 1.2 * self._body
+        markers = [self._at(position, "vehicles", index, Marker.SPHERE, self._body, colour), label]
+        if state is not None:
+            if (status := Status(state.status)) is not Status.OK:
+                label.text += f":{status.label}"
+            if status.failure:
+                label.color = ColorRGBA(**dict(zip("rgba", _ALARM, strict=True)))
+            looks = "references", index, Marker.CUBE, self._body / 2, colour
+            markers.append(self._at(state.reference, *looks))
+        return markers
+
+    def links(self, positions: Mapping[int, Vector], lost: Mapping[int, list[str]]) -> list[Marker]:
+        """`lost` has the names that each vehicle's governor no longer hears."""
+        names = self._swarm.names
+        ends: dict[bool, list[Vector]] = {False: [], True: []}
+        for a, b, _ in self._swarm.edges:
+            if a in positions and b in positions:
+                broken = names[a] in lost.get(b, ()) or names[b] in lost.get(a, ())
+                ends[broken] += [positions[a], positions[b]]
+        return [
+            self._lines("links", 0, ends[False], _LINK),
+            self._lines("links", 1, ends[True], _ALARM),
+        ]
