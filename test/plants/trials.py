@@ -1,11 +1,10 @@
-"""Shipped scenarios to vary, and flights that are judged by the rules of the original."""
+"""Shipped scenarios to vary, and ways to drive and to watch a plant."""
 
 import numpy as np
 import yaml
 
 from refgov_ros.scenario import from_mapping, load
-from refgov_ros.sim.judge import Judge
-from refgov_ros.sim.runner import Flight, Observer
+from refgov_ros.sim.runner import Observer
 
 
 def document(name):
@@ -39,19 +38,3 @@ class Trace(Observer):
     def arrays(self):
         """True position, true velocity, command and certified position, each (T, N, d)."""
         return (*np.array(self._rows).swapaxes(0, 1), np.array(self._said))
-
-
-def first_violation(name, flown, plant):
-    """Fly the changed document `flown`, until the shipped scenario's judge objects."""
-    judge = Judge(load(name))
-
-    class Witness(Observer):
-        def ticked(self, t, indices, position, velocity, reference, command):
-            judge.add(t, position, velocity)
-
-    flight = Flight(from_mapping(flown), plant, [Witness()])
-    for until in np.linspace(0, flown["duration"], 41):
-        flight.run(until)
-        if violation := judge.verdict().violation:
-            return violation
-    return None
