@@ -20,6 +20,11 @@ foreach(target IN LISTS imported)
   set_property(TARGET ${target} PROPERTY INTERFACE_INCLUDE_DIRECTORIES "")
 endforeach()
 
+if(REFGOV_MESSAGES_ONLY)
+  # Python needs no C++ bindings, which would take most of the time.
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()
+
 file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES ${message_dependencies})
 ament_export_dependencies(rosidl_default_runtime)

@@ -24,9 +24,10 @@
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The rest (daqp, osqp, pydantic 2, rosbags, pymavlink) come from pip: see docs/install.md. -->
+  <!-- The rest (daqp, osqp, pydantic 2, rosbags and others) come from pip: see docs/install.md. -->
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
