@@ -1,0 +1,64 @@
+"""`refgov run --backend mavlink` as a user starts it, and the judgement of mock autopilots."""
+
+import json
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from itertools import combinations
+
+import numpy as np
+from autopilot.airfield import HIGH, LOW, mapping
+
+TARGET = np.array([9.0, -0.5, 4.0])  # beyond the fence's east side
+RATE = 25
+
+
+def formation(starts, offsets, kinds):
+    """A scenario for a busy machine, whose vehicles form up against the fence."""
+    scenario = mapping(
+        starts=starts,
+        top={"governor": {"rate": 10}, "tolerance": 0.1},
+        tracker={"kp": 1, "kd": 2, "rate": RATE},
+        cost={"target": TARGET.tolist()},
+        bounds={"tracking_error": 0.4, "position_error": 0.02, "jitter": 0.06},
+    )
+    for vehicle, offset, kind in zip(scenario["vehicles"].values(), offsets, kinds, strict=True):
+        vehicle["offset"], vehicle["autopilot"]["kind"] = list(offset), kind
+    return scenario
+
+
+def arrived(mocks, offsets):
+    """Whether they are in formation, as near to the target as 0.42 m of clearance allows."""
+    points = np.array([mock.position for mock in mocks]) - offsets
+    east = HIGH[0] - np.max(offsets, axis=0)[0] - 0.45
+    return bool(np.linalg.norm(points - [east, *TARGET[1:]], axis=1).max() < 0.1)
+
+
+def least_distances(mocks, since=0):
+    """The true clearance and separation, from a step of the mocks on."""
+    steps = min(len(mock.trail) for mock in mocks)
+    trails = np.array([mock.trail[since:steps] for mock in mocks])
+    apart = min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(trails, 2))
+    return min((trails - LOW).min(), (HIGH - trails).min()), apart
+
+
+def command(scenario, *flags):
+    return [sys.executable, "-m", "refgov_ros", "run", str(scenario), "--backend=mavlink", *flags]
+
+
+@contextmanager
+def flying(scenario, out, *flags, prefix=(), environment=None):
+    """Yields a function that presses Ctrl-C, and returns the exit status and the summary."""
+    words = [*prefix, *command(scenario, f"--out={out}", "--json", *flags)]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, env=environment, text=True) as run:
+
+        def interrupt():
+            run.send_signal(signal.SIGINT)
+            summary = json.loads(run.communicate(timeout=120)[0])
+            return run.returncode, summary
+
+        try:
+            yield interrupt
+        finally:
+            run.terminate()
