@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot
+from refgov_ros.control.arrays import TINY, Array, Indices, Mask, dot, every, highest
 from refgov_ros.control.fence import FAR
 from refgov_ros.control.projection import Projection, project
 from refgov_ros.control.swarm import Swarm
@@ -45,6 +45,7 @@ class Agreement:
         self.links = np.column_stack((self._sender[rows, places], np.array(indices)[rows]))
         self._cells = rows * degree + places
         self._table = np.zeros((n, degree, message_width(d)))
+        self._table[..., FINGERPRINT] = np.nan  # equal to no message
         self._heard = np.full((n, degree), -np.inf)
         self._refused = np.zeros((n, degree), dtype=int)
         self._alive = np.zeros((n, degree), dtype=bool)
@@ -59,6 +60,23 @@ class Agreement:
         self.weights, self.center = np.ones((n, d)), np.zeros((n, d))  # of the swarm's average
         self.heard_rows = np.zeros((n, 0, d + 3))
         self._rows, self._binding = self.heard_rows, np.zeros((n, 0), dtype=bool)
+        self._low, self._high = self._ranges()
+        places = np.arange(self._table.size).reshape(self._table.shape)  # in the flattened table
+        self._row_places = places[..., _HEAD + 4 * d :].reshape(n, -1, d + 3)
+        half_spaces = _HEAD + 4 * d + (d + 3) * np.arange(1, d + 2)
+        self._shape = np.array([ROOT, DEPTH, PARENT, *half_spaces + _LABEL, *half_spaces + _AGE])
+        # Once the swarm agrees, messages repeat. These say what the last work was done for.
+        self._news, self._solved = True, False
+        self._gathered_for = self._routed_for = b""
+
+    def _ranges(self) -> Array:
+        """(2, width): the least and the greatest value of each column of a sound message."""
+        d, total = self._swarm.dimension, len(self._swarm.vehicles)
+        anything, sums = (-FAR, FAR), [(-FAR, FAR)] * d
+        head = [(self._swarm.fingerprint,) * 2, anything, anything, *[(0, total - 1)] * 2, anything]
+        subtree, whole = ([(least, self._heaviest)] * d + sums for least in (0.0, TINY))
+        row = [(-2, 2)] * d + [(-self._absurd, FAR), (-1, total * _ROWS - 1), (-2 * total, FAR)]
+        return np.array(head + subtree + whole + row * (d + 1), dtype=float).T
 
     def restart(self, rows: Mask, boot: int) -> None:
         self._heard[rows], self._refused[rows] = -np.inf, 0
@@ -68,37 +86,31 @@ class Agreement:
         """Take messages (m, width) that came over rows `links` (m,) of `self.links`."""
         cells = self._cells[links]
         table, heard = self._table.reshape(-1, messages.shape[1]), self._heard.reshape(-1)
-        refusal = self._inspect(messages)
+        held, sequence = table[cells], messages[:, SEQUENCE]
+        changed, newer = messages != held, sequence > held[:, SEQUENCE]
+        familiar = np.count_nonzero(changed) == np.count_nonzero(changed[:, SEQUENCE])
+        refusal = 0 if familiar and highest(np.abs(sequence)) <= FAR else self._inspect(messages)
         self._refused.reshape(-1)[cells] = refusal
-        held = table[cells, : SEQUENCE + 1]
-        newer = (messages[:, SEQUENCE] > held[:, SEQUENCE]) | (messages[:, BOOT] != held[:, BOOT])
-        taken = (refusal == 0) & (newer | (now - heard[cells] > self._swarm.law.silence))
-        table[cells[taken]], heard[cells[taken]] = messages[taken], now
+        self._news |= not familiar
+        if not (isinstance(refusal, int) and every(newer)):
+            newer |= changed[:, BOOT] | (now - heard[cells] > self._swarm.law.silence)
+            taken = newer & (refusal == 0)
+            cells, messages = cells[taken], messages[taken]
+        table[cells], heard[cells] = messages, now
 
-    def _inspect(self, messages: Array) -> Indices:
-        """An index into `_REFUSALS` for each message."""
-        d, total = self._swarm.dimension, len(self._swarm.vehicles)
-        size = np.abs(messages)
-        finite = size.max(axis=1) <= FAR
-        if not finite.all():
-            messages = np.where(finite[:, None], messages, 0.0)
-        sums = messages[:, _HEAD : _HEAD + 4 * d].reshape(-1, 2, 2, d)
-        weights, rows = sums[:, :, 0], messages[:, _HEAD + 4 * d :].reshape(-1, d + 1, d + 3)
-        tree = messages[:, ROOT : DEPTH + 1]
-        sound = np.concatenate(
-            (
-                (tree >= 0) & (tree < total),
-                weights[:, 1] > 0,
-                (weights <= self._heaviest).reshape(-1, 2 * d),
-                (np.abs(sums[:, :, 1]) <= self._absurd * weights).reshape(-1, 2 * d),
-                np.abs(dot(rows[..., :d], rows[..., :d]) - 1) < 1e-9,
-                rows[..., _BOUND] >= -self._absurd,
-                rows[..., _AGE] >= -2 * total,
-                (rows[..., _LABEL] >= -1) & (rows[..., _LABEL] < total * _ROWS),
-            ),
-            axis=1,
-        ).all(axis=1)
-        foreign = finite & (messages[:, FINGERPRINT] != self._swarm.fingerprint)
+    def _inspect(self, messages: Array) -> Indices | int:
+        """An index into `_REFUSALS` for each message, or 0 for all."""
+        d, count = self._swarm.dimension, len(messages)
+        within = (messages >= self._low) & (messages <= self._high)
+        tame = messages if every(within) else np.where(within, messages, 0.0)
+        sums = tame[:, _HEAD : _HEAD + 4 * d].reshape(count, 2, 2, d)
+        normals = tame[:, _HEAD + 4 * d :].reshape(count, d + 1, d + 3)[..., :d]
+        near = np.abs(sums[:, :, 1]) <= self._absurd * sums[:, :, 0]
+        straight = np.abs(dot(normals, normals) - 1) < 1e-9
+        if tame is messages and every(near) and every(straight):
+            return 0
+        sound = within.all(axis=1) & near.all(axis=(1, 2)) & straight.all(axis=1)
+        foreign = ~within[:, FINGERPRINT] & np.isfinite(messages[:, FINGERPRINT])
         return np.where(foreign, 1, 2 * ~sound)
 
     def lost(self, row: int) -> list[str]:
@@ -113,50 +125,72 @@ class Agreement:
             for j in np.flatnonzero(self._refused[row])
         ]
 
-    def gather(self, now: float, weights: Array, points: Array) -> None:
-        """Fold our own weights and points (n, d) into the average, and collect the rows heard."""
-        table, out, own = self._table, self._out, self._own[:, None]
-        total, d = len(self._swarm.vehicles), points.shape[1]
+    def gather(self, now: float, weights: Array, points: Array) -> bool:
+        """Fold our own weights and points (n, d) into the average, and collect the rows heard.
+
+        False if nothing has changed since the last call.
+        """
+        table, out, d = self._table, self._out, points.shape[1]
+        self._alive = self._heard >= now - self._swarm.law.silence
+        alive = self._alive.tobytes()
+        inputs = alive + weights.tobytes() + points.tobytes()
+        if not self._news and inputs == self._gathered_for:
+            return False
+        self._news, self._gathered_for = False, inputs
+        shape = alive + table.take(self._shape, axis=2).tobytes()
+        if shape != self._routed_for:
+            self._routed_for = shape
+            self._grow_tree()
+            self._choose_rows()
         subtree, whole = self._sums
-        self._alive = alive = now - self._heard <= self._swarm.law.silence
+        sums = np.concatenate((weights, weights * points), axis=1)
+        sums += (self._summed @ table[..., subtree])[:, 0]
+        out[:, subtree] = sums * self._share * self._attached if self._swarm.directed else sums
+        theirs = table.reshape(-1, table.shape[2]).take(self._parents, axis=0)[:, whole]
+        out[:, whole] = sums = np.where(self._attached, theirs, sums)
+        self.weights, self.center = sums[:, :d], sums[:, d:] / sums[:, :d]
+        self.heard_rows = np.where(self._usable, table.take(self._picks), self._empty)
+        self.heard_rows[..., _AGE] = self._ages
+        return True
+
+    def _grow_tree(self) -> None:
+        """Choose a parent, and the neighbours whose sums count towards ours."""
+        table, out, alive, own = self._table, self._out, self._alive, self._own[:, None]
+        total = len(self._swarm.vehicles)
         root, depth = table[..., ROOT], table[..., DEPTH] + 1
         child = alive & (table[..., PARENT] == own)
         # The depth limit lets the memory of a silent root die out.
         rank = np.where(alive & ~child & (root < own) & (depth < total), root * total + depth, FAR)
-        best = rank.argmin(axis=1)
-        parent, attached = table[self._everyone, best], rank[self._everyone, best] < FAR
-        out[:, ROOT] = np.where(attached, parent[:, ROOT], self._own)
-        out[:, DEPTH] = (parent[:, DEPTH] + 1) * attached
-        sums = np.concatenate((weights, weights * points), axis=1)
-        if self._swarm.directed:
-            # No one knows who hears it, so sums spread to all listeners until the root has them.
-            sums += ((alive * 1.0)[:, None] @ table[..., subtree])[:, 0]
-            out[:, PARENT], out[:, subtree] = -1, sums * self._share * attached[:, None]
-        else:
-            sums += ((child * 1.0)[:, None] @ table[..., subtree])[:, 0]
-            out[:, PARENT] = np.where(attached, self._sender[self._everyone, best], -1)
-            out[:, subtree] = sums
-        out[:, whole] = sums = np.where(attached[:, None], parent[:, whole], sums)
-        self.weights, self.center = sums[:, :d], sums[:, d:] / sums[:, :d]
-        self.heard_rows = self._collect(alive)
+        best = self._everyone, rank.argmin(axis=1)
+        attached = rank[best] < FAR
+        out[:, ROOT] = np.where(attached, root[best], self._own)
+        out[:, DEPTH] = depth[best] * attached
+        # On a directed graph no one knows who hears it, so sums spread to all listeners until
+        # the root has them.
+        directed = self._swarm.directed
+        out[:, PARENT] = -1 if directed else np.where(attached, self._sender[best], -1)
+        self._summed = (alive if directed else child)[:, None] * 1.0
+        self._parents, self._attached = best[0] * table.shape[1] + best[1], attached[:, None]
 
-    def _collect(self, alive: Mask) -> Array:
-        """The youngest copy of each row that others own.
+    def _choose_rows(self) -> None:
+        """Find the youngest copy of each row that others own.
 
         Ages start at minus twice the owner's depth, so a row expires once it has travelled twice
         as far as the tree path from its owner: by then the owner has dropped it.
         """
-        n, d, total = len(alive), self._swarm.dimension, len(self._swarm.vehicles)
-        rows = self._table[..., _HEAD + 4 * d :].reshape(n, -1, d + 3)
-        label, age = rows[..., _LABEL], rows[..., _AGE]
+        n, d, total = len(self._own), self._swarm.dimension, len(self._swarm.vehicles)
+        places = self._row_places
+        label, age = self._table.take(places[..., _LABEL]), self._table.take(places[..., _AGE])
         oldest = 2 * total if self._swarm.directed else 2 * self._out[:, DEPTH, None] + 4
-        usable = np.repeat(alive, d + 1, axis=1) & (age < oldest)
+        usable = np.repeat(self._alive, d + 1, axis=1) & (age < oldest)
         usable &= (label >= 0) & (label // _ROWS != self._own[:, None])
-        order = np.lexsort((age, np.where(usable, label, FAR)))
-        rows, usable = rows[self._everyone[:, None], order], usable[self._everyone[:, None], order]
-        usable[:, 1:] &= rows[:, 1:, _LABEL] != rows[:, :-1, _LABEL]
-        rows[..., _AGE] += 1
-        return np.where(usable[..., None], rows, self._empty)
+        order = np.arange(n)[:, None], np.lexsort((age, np.where(usable, label, FAR)))
+        label, usable = label[order], usable[order]
+        usable[:, 1:] &= label[:, 1:] != label[:, :-1]
+        self._picks, self._usable = places[order], usable[..., None]
+        self._ages = (age[order] + 1) * usable
+        # Of equal rows the youngest must win, or a copy could circle until it expired.
+        self._easing = 1e-15 * self._swarm.extent * (self._ages + 2 * total)
 
     def solve(self, normals: Array, bounds: Array) -> Projection:
         """With our own rows, normals (n, k, d) and bounds (n, k). They come first in `binding`."""
@@ -166,12 +200,10 @@ class Agreement:
         rows[:, :k, _LABEL] = self._own[:, None] * _ROWS + np.arange(k)
         rows[:, :k, _AGE] = 0 if self._swarm.directed else -2 * self._out[:, DEPTH, None]
         rows[:, k:] = self.heard_rows
-        # Of equal rows the youngest must win, or a copy could circle until it expired.
         eased = rows[..., _BOUND].copy()
-        years = self.heard_rows[..., _AGE] + 2 * len(self._swarm.vehicles)
-        eased[:, k:] += 1e-15 * self._swarm.extent * years
+        eased[:, k:] += self._easing
         found = project(self.center, rows[..., :d], eased, self.weights)
-        self._rows, self._binding = rows, found.binding
+        self._rows, self._binding, self._solved = rows, found.binding, True
         return found
 
     def binding(self, row: int) -> list[tuple[int, int]]:
@@ -180,9 +212,10 @@ class Agreement:
 
     def message(self) -> Array:
         """(n, width): what each vehicle tells its neighbours."""
-        n, d = self.center.shape
-        chosen = self._everyone[:, None], np.argsort(~self._binding, axis=1)[:, : d + 1]
-        rows = np.where(self._binding[chosen][..., None], self._rows[chosen], self._empty)
-        self._out[:, _HEAD + 4 * d :] = rows.reshape(n, -1)
+        if self._solved:
+            n, d = self.center.shape
+            chosen = self._everyone[:, None], (~self._binding).argsort(axis=1)[:, : d + 1]
+            rows = np.where(self._binding[chosen][..., None], self._rows[chosen], self._empty)
+            self._out[:, _HEAD + 4 * d :], self._solved = rows.reshape(n, -1), False
         self._out[:, SEQUENCE] += 1
         return self._out.copy()

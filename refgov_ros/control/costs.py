@@ -82,6 +82,10 @@ class Costs:
         self.curvature = np.array([c.curvature for c in costs], dtype=float)  # (n, d)
         self._others = [(i, c) for i, c in enumerate(costs) if not isinstance(c, Quadratic)]
 
+    def lowest(self, point: Array, target: Array) -> Array:
+        """The minimum of the quadratic that touches each cost at `point` and lies above it."""
+        return point - self.gradient(point - target) / self.curvature if self._others else target
+
     def gradient(self, error: Array) -> Array:
         out = self.curvature * error
         for i, cost in self._others:

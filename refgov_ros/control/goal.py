@@ -5,10 +5,12 @@ elsewhere, so the answer depends on no vehicle's position, and cannot ring with 
 Curved faces enter as tangent planes (cuts), made when the answer would cross them.
 """
 
+import math
+
 import numpy as np
 
 from refgov_ros.control.agreement import Agreement
-from refgov_ros.control.arrays import Array, Mask, apply, dot, norm
+from refgov_ros.control.arrays import Array, Mask, apply, dot, every, norm, some
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.fence import FAR
 from refgov_ros.control.law import Situation
@@ -38,25 +40,26 @@ class Goal:
         self._offsets = np.hstack((fence.offsets, np.full((n, cuts), FAR)))
         self._face = np.full(self._offsets.shape, -1)
         self._made_for = np.zeros((n, 2 * d))
+        self._answer, self._solved_for = self.point, b""
 
     def restart(self, rows: Mask) -> None:
         self._new |= rows
         self._made_for[rows] = FAR
 
     def update(self, now: float, span: float, seen: Situation) -> None:
-        if self._new.any():
+        if some(self._new):
             self.point = np.where(self._new[:, None], seen.reference - seen.offset, self.point)
-            self._new[:] = False
-        curvature = self._costs.curvature
-        lowest = self.point - self._costs.gradient(self.point - seen.target) / curvature
-        self._agreement.gather(now, curvature, lowest)
-        if self._offsets.shape[1] > self._margins.fence.flat:
-            found = self._solve_with_cuts(seen.offset)
-        else:
-            found = self._solve(seen.offset)
-        self.feasible = found.feasible
-        ease = -np.expm1(-self._swarm.law.alpha_consensus * span)
-        self.point = self.point + (ease * found.feasible)[:, None] * (found.points - self.point)
+            self._new[:], self._solved_for = False, b""
+        lowest = self._costs.lowest(self.point, seen.target)
+        news = self._agreement.gather(now, self._costs.curvature, lowest)
+        slots = seen.offset.tobytes() + self._margins.excess.tobytes()
+        if news or slots != self._solved_for:
+            self._solved_for = slots
+            curved = self._offsets.shape[1] > self._margins.fence.flat
+            found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
+            self._answer, self.feasible = found.points, found.feasible
+        move = -math.expm1(-self._swarm.law.alpha_consensus * span) * (self._answer - self.point)
+        self.point = self.point + (move if every(self.feasible) else move * self.feasible[:, None])
 
     def conflict(self, row: int) -> str:
         names = self._swarm.names
@@ -101,6 +104,8 @@ class Goal:
                 self._face[row, cut], self._normals[row, cut] = face, normals[row, face]
                 self._offsets[row, cut] = distances[row, face] - normals[row, face] @ slot[row]
             found = self._solve(offset)
+        else:
+            self._solved_for = b""  # there is more to cut at the next tick
         own = found.binding[:, : self._face.shape[1]]
         self.short_of_thrust = (own & (self._face == fence.size)).any(axis=1)
         return found

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.agreement import Agreement
-from refgov_ros.control.arrays import Array, Indices, Mask
+from refgov_ros.control.arrays import Array, Indices, Mask, every
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.law import GovernorLaw, Situation
 from refgov_ros.control.margins import Margins
@@ -94,7 +94,7 @@ class Governor:
         self._time = now
         if seen is None:
             return self.state
-        if not self._known.all():
+        if not every(self._known):
             self._law.restart(~self._known)
         self._known = seen.known
         if seen.excess is not margins.excess:
@@ -102,14 +102,15 @@ class Governor:
         if seen.nearby is not None:
             margins.nearby = Nearby(seen.nearby)
         stale = now - self._seen_at > REQUEST_LIFE * period
-        free = _WILLING[seen.status] & (not stale)
+        free = np.zeros(len(seen.status), dtype=bool) if stale else _WILLING[seen.status]
         situation = Situation(
             seen.reference, seen.position, seen.velocity, self.target, self.offset, free
         )
         velocity, point, status = self._law.decide(now, span, situation)
         if stale:
             velocity, status[:] = np.zeros(velocity.shape), Status.STALE.value
-        status[~seen.known] = Status.WAITING.value
+        if not every(seen.known):
+            status[~seen.known] = Status.WAITING.value
         wish = point + self.offset - seen.reference if self._swarm.law.robust else velocity
         self.state = GovernorState(status, velocity, wish, point, self.agreement.message())
         return self.state

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.allowance import allowances
-from refgov_ros.control.arrays import TINY, Array, dot, norm, unit
+from refgov_ros.control.arrays import TINY, Array, apply, dot, least, norm, some, unit
 from refgov_ros.control.fence import FAR, Fence
 from refgov_ros.control.models import Models
 from refgov_ros.control.nearby import PEERS, Nearby
@@ -22,8 +22,17 @@ LIMITS = ("limits.accel", "limits.speed", "model domain")
 class Motion(NamedTuple):
     """Two sizes of the tracking error. Neither grows while the reference is held."""
 
-    energy: Array  # m/s: sqrt(2 V), V = (e' Kp e + v' v) / 2
-    activity: Array  # m/s^2: the same Lyapunov function of the error's derivative
+    sizes: Array  # (..., n, 2)
+
+    @property
+    def energy(self) -> Array:
+        """m/s: sqrt(2 V), V = (e' Kp e + v' v) / 2."""
+        return self.sizes[..., 0]
+
+    @property
+    def activity(self) -> Array:
+        """m/s^2: the same Lyapunov function of the error's derivative."""
+        return self.sizes[..., 1]
 
 
 class Margins:
@@ -65,17 +74,30 @@ class Margins:
         self.spans[:, self.fence.rounds] = np.sqrt((self.fence.axes / self.kp[:, None]).max(axis=2))
 
         n, d = self.kp.shape
-        zero, one = np.zeros((n, d)), np.ones((n, d))
-        self._squares = np.concatenate(  # squares of (e, v, feedback) to five quadratic forms
-            [
-                np.stack([self.kp**2, self.kp, zero, zero, zero], axis=2),
-                np.stack([zero, zero, one, self.kp, zero], axis=2),
-                np.stack([zero, zero, zero, zero, one], axis=2),
-            ],
-            axis=1,
+        eye, zero, one = np.tile(np.eye(d), (n, 1, 1)), np.zeros((n, d)), np.ones((n, d))
+        kp, kd = eye * self.kp[:, None], eye * self.kd[:, None]
+        # (error, velocity) to (spring, velocity, feedback), and their squares to those of `Motion`.
+        self._parts = np.block([[kp, 0 * eye], [0 * eye, eye], [kp, kd]])
+        self._forms = np.stack(
+            [np.hstack((1 / self.kp, one, zero)), np.hstack((zero, self.kp, one))], axis=1
         )
+        self._pushable = np.array([[1.0], [0.0], [1.0]])
+
         self.nearby = Nearby(Nearby.blank(n, d)) if swarm.separation else None
+        self._planes = 2 * PEERS + 1 if swarm.separation else 0
+        sway = np.repeat(self._per_activity[:, None], self.fence.size, axis=1)
+        self._reach = np.column_stack((self.softness, self._per_activity))
+        self._prices = self._columns(  # metres of each slack per unit of each size of `Motion`
+            np.stack((self.spans, sway), axis=2),
+            (self.limit_rate * self._to_metres)[..., None] * (0.0, 1.0),
+            self._reach,
+        )
         self.widen(np.zeros(n))
+
+    def _columns(self, faces: Array, limits: Array, planes: Array) -> Array:
+        """Values in the order of `slack`. All planes have the same one."""
+        planes = np.repeat(planes[:, None], self._planes, axis=1)
+        return np.concatenate((faces, limits[:, : len(LIMITS) * self.limited], planes), axis=1)
 
     def widen(self, excess: Array) -> None:
         """Allow for a push that exceeds the declared bounds by `excess` (n,), in m/s^2."""
@@ -84,21 +106,22 @@ class Margins:
         self.standoff = self._standoff + 1.3 * self._per_excess * excess
         self.push = self._push + excess * self._carries
         self.room = self._room - self._limit_excess * excess[:, None]
-        self._pushed = bool(self.push.any())
+        self._pushes = self.push[:, None, None] * self._pushable if some(self.push) else None
+        faces = np.repeat(self.clearance[:, None], self.fence.size, axis=1)
+        self._at_rest = self._columns(faces, np.zeros(self.room.shape), self.clearance)
+        self._limit_slack = self.room * self._to_metres
 
     def motion(self, error: Array, velocity: Array) -> Motion:
         """Of the part of the error that a steady push within the bounds does not explain."""
-        parts = np.concatenate((error, velocity, self.kp * error + self.kd * velocity), axis=-1)
-        forms = ((parts * parts)[..., None, :] @ self._squares)[..., 0, :]
-        spring, feedback = forms[..., 1], forms[..., 4]
-        if self._pushed:
-            spring = spring * np.maximum(1 - self.push / (np.sqrt(forms[..., 0]) + 1e-150), 0) ** 2
-            feedback = np.maximum(np.sqrt(feedback) - self.push, 0) ** 2
-        return Motion(np.sqrt(spring + forms[..., 2]), np.sqrt(feedback + forms[..., 3]))
+        parts = apply(self._parts, np.concatenate((error, velocity), axis=-1))
+        if self._pushes is not None:
+            vectors = parts.reshape(*parts.shape[:-1], 3, -1)
+            vectors *= np.maximum(1 - self._pushes / (norm(vectors)[..., None] + 1e-150), 0)
+        return Motion(np.sqrt(apply(self._forms, parts * parts)))
 
     def reach(self, motion: Motion) -> Array:
         """Metres from its reference within which the vehicle will stay, in every direction."""
-        return self.clearance + self._per_activity * motion.activity + self.softness * motion.energy
+        return self.clearance + dot(self._reach, motion.sizes)
 
     def limit_room(self, reference: Array) -> Array:
         """(..., n, d) to (..., n, 3): what each of `LIMITS` leaves for motion at a reference."""
@@ -108,21 +131,18 @@ class Margins:
         return self.room - holding[..., None] * (1.0, 0.0, 0.0)
 
     def slack(self, reference: Array, motion: Motion) -> Array:
-        """(n, columns) in metres. Holding `reference` is safe if none is negative."""
-        base = self.clearance + self._per_activity * motion.activity
-        faces = self.fence.distances(reference) - (
-            base[:, None] + self.spans * motion.energy[:, None]
-        )
-        if not self.limited and self.nearby is None:
-            return faces
-        parts = [faces]
-        if self.limited:
-            used = self.limit_rate * motion.activity[:, None]
-            parts.append((self.limit_room(reference) - used) * self._to_metres)
-        if self.nearby is not None:
-            reach = base + self.softness * motion.energy
-            parts.append(self.nearby.distances(reference) - reach[:, None])
-        return np.concatenate(parts, axis=1)
+        """(..., n, columns) in metres. Holding `reference` is safe if none is negative."""
+        room = self.fence.distances(reference)
+        if self.limited or self.nearby is not None:
+            parts = [room]
+            if self.limited and self.pulled:
+                parts.append(self.limit_room(reference) * self._to_metres)
+            elif self.limited:
+                parts.append(self._limit_slack + 0 * reference[..., :1])
+            if self.nearby is not None:
+                parts.append(self.nearby.distances(reference))
+            room = np.concatenate(parts, axis=-1)
+        return room - (self._at_rest + apply(self._prices, motion.sizes))
 
     def slack_at(self, reference: Array, position: Array, velocity: Array) -> Array:
         return self.slack(reference, self.motion(position - reference, velocity))
@@ -171,4 +191,4 @@ class Margins:
 def safe_share(before: Array, after: Array) -> Array:
     """(n,): the part of a step that leaves no slack negative, if each changes linearly along it."""
     room = np.maximum(before, 0.0)
-    return np.where(after < 0, room / (room - np.minimum(after, -TINY)), 1.0).min(axis=1)
+    return least(np.where(after < 0, room / (room - np.minimum(after, -TINY)), 1.0))

@@ -90,12 +90,12 @@ class Models:
         self.free = not self.others and not self.matrix.any()
 
     def drift(self, position: Array, velocity: Array) -> Array:
-        """The part that the tracker cancels, (n, d)."""
+        """The part that the tracker cancels, (..., n, d)."""
         if self.free:
             return np.zeros(position.shape)
-        out = apply(self.matrix, np.concatenate((position, velocity), axis=1))
+        out = apply(self.matrix, np.concatenate((position, velocity), axis=-1))
         for i, model in self.others:
-            out[i] = model.drift(position[i], velocity[i])
+            out[..., i, :] = model.drift(position[..., i, :], velocity[..., i, :])
         return out
 
     def acceleration(self, position: Array, velocity: Array) -> Array:

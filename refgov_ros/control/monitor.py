@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.allowance import FLOOR
-from refgov_ros.control.arrays import Array, Mask, norm
-from refgov_ros.control.margins import Margins
+from refgov_ros.control.arrays import Array, Mask, highest, norm, some
+from refgov_ros.control.margins import Margins, Motion
 from refgov_ros.control.swarm import Swarm
 
 _CHECKS = 4  # per memory time
+_LONGEST = 10_000  # ticks between checks, so that a clock that stands still fills no memory
 _FORGET = 40  # memory times in which an excess that is no longer seen falls by e
 _CAUSES = (
     "bounds.position_error or velocity_error",
@@ -44,8 +45,10 @@ class Monitor:
         self._per_activity = (
             tick * memory * np.stack([np.ones(n), drift_p * margins.softness + drift_v + tick]) / 2
         )
-        self._start, self._explained = np.zeros((2, n, d)), np.zeros((2, n, d))
-        self._residue, self._last_rate = np.zeros((2, n, d)), np.zeros((2, n, d))
+        self._start, self._residue, self._last_rate = np.zeros((3, 2, n, d))
+        self._ticks: list[Array] = []  # since the last check; summed in one go, which is faster
+        self._spans: list[float] = []
+        self._any_follows = some(self._tracking)
         self._activity, self._elapsed = np.zeros(n), 0.0
         self._watching = np.zeros(n, dtype=bool)
         self.excess = np.zeros(n)  # m/s^2
@@ -64,27 +67,40 @@ class Monitor:
         self.excess = self.excess * ~rows
         self.broken = self.broken & ~rows
 
-    def add(self, velocity: Array, acceleration: Array, activity: Array, span: float) -> bool:
+    def add(self, velocity: Array, acceleration: Array, motion: Motion, span: float) -> bool:
         """Account for one tick, by its first instant. True when `check` is due."""
-        self._explained[0] += span * velocity
-        self._explained[1] += span * acceleration
-        np.maximum(self._activity, activity, out=self._activity)
+        self._ticks += (velocity, acceleration, motion.sizes)
+        self._spans.append(span)
         self._elapsed += span
-        return self._elapsed * _CHECKS >= self._memory
+        return self._elapsed * _CHECKS >= self._memory or len(self._spans) >= _LONGEST
 
     def check(
         self, position: Array, velocity: Array, drift: Array, certified: Array, span: float
     ) -> None:
         """Update `broken` and `excess`. `certified` is the position that an autopilot follows."""
-        state, rate = np.stack([position, velocity]), np.stack([velocity, drift])
-        explained = self._explained + span / 2 * (rate - self._last_rate)  # the trapezoid rule
+        ticks, spans = np.concatenate(self._ticks, axis=1), np.array(self._spans)
+        n, d = position.shape
+        ticks = ticks.reshape(n, len(spans), 2 * d + 2)
+        self._activity = np.maximum(self._activity, np.maximum.reduce(ticks[..., -1], axis=1))
+        state, rate = np.array([position, velocity]), np.array([velocity, drift])
+        explained = (spans @ ticks[..., :-2]).reshape(n, 2, d).swapaxes(0, 1)
+        explained += span / 2 * (rate - self._last_rate)  # the trapezoid rule
         fade = min(self._elapsed / self._memory, 1.0)
-        self._residue = self._residue * (1 - fade) + state - self._start - explained
+        self._residue = self._residue * (1 - fade) + (state - self._start - explained)
         self._residue *= self._watching[:, None]
         over = norm(self._residue) - self._allowed - self._per_activity * self._activity
+        lag = norm(position - certified) - self._tracking if self._any_follows else self._tracking
+        if highest(over) > 0 or highest(lag) > 0 or some(self.excess) or some(self.broken):
+            self._weigh(over, lag * self._watching, fade)
+        self._start, self._last_rate = state, rate
+        self._activity *= 1 - fade / 2
+        self._ticks, self._spans, self._elapsed = [], [], 0.0
+        self._watching[:] = True
+
+    def _weigh(self, over: Array, lag: Array, fade: float) -> None:
+        """Turn what was seen beyond the bounds into the push that would explain it."""
         follows = self._tracking > 0
-        lag = (norm(position - certified) - self._tracking) * self._watching
-        pushes = np.stack(
+        pushes = np.array(
             [
                 over[0] * self._stiffness * ~follows,
                 over[1] / self._memory * ~follows,
@@ -93,16 +109,10 @@ class Monitor:
         )
         seen = pushes.max(axis=0)
         self.broken = seen > 0
-        if self.broken.any() or self.excess.any():
+        if some(self.broken) or some(self.excess):
             self._cause = np.where(self.broken, pushes.argmax(axis=0), self._cause)
             rise = 1.5 * seen - self.excess
-            self.excess = self.excess + np.where(rise > 0, 2 * rise, rise / _FORGET) * min(
-                fade, 0.5
-            )
+            change = np.where(rise > 0, 2 * rise, rise / _FORGET)
+            self.excess = self.excess + change * min(fade, 0.5)
             negligible = self.excess < 0.01 * self._allowed[1] / self._memory
             self.excess[negligible & ~self.broken] = 0
-        self._start, self._last_rate = state, rate
-        self._explained = np.zeros(state.shape)
-        self._activity *= 1 - fade / 2
-        self._elapsed = 0.0
-        self._watching[:] = True

@@ -9,21 +9,22 @@ PEERS = 8
 
 
 class Nearby:
-    """Views of a table (n, PEERS + 1, 3 d + 5).
+    """Views of a table (n, PEERS + 1, 4 d + 5).
 
     A row is a peer, with two planes: the agreed one and a proposed one. The last row is the
     horizon, a ball that no other peer's plane reaches.
     """
 
     def __init__(self, table: Array) -> None:
-        d = (table.shape[2] - 5) // 3
+        d = (table.shape[2] - 5) // 4
         self.table = table
         rows = table[:, :-1]
         self.peer = rows[..., 0]  # its index; -1 in an empty row
         self.position = rows[..., 1 : 1 + d]  # of its reference, when last heard
         self.clearance = rows[..., 1 + d]
-        self.urgency = rows[..., 2 + d]  # metres that it has to go; -1 if it cannot make way
-        self.planes = rows[..., 3 + d :]  # twice (normal, offset)
+        self.yields = rows[..., 2 + d]  # 1 if it can make way, else 0
+        self.wish = rows[..., 3 + d : 3 + 2 * d]  # from its reference to its slot
+        self.planes = rows[..., 3 + 2 * d :]  # twice (normal, offset)
         self.center, self.radius = table[:, -1, 1 : 1 + d], table[:, -1, 1 + d]
         planes = self.planes.reshape(len(table), 2 * PEERS, d + 1)
         self.normals, self.offsets = planes[..., :d], planes[..., d]
@@ -31,9 +32,9 @@ class Nearby:
     @staticmethod
     def blank(count: int, dimension: int) -> Array:
         """The table of vehicles that have no peer."""
-        table = np.zeros((count, PEERS + 1, 3 * dimension + 5))
+        table = np.zeros((count, PEERS + 1, 4 * dimension + 5))
         table[..., 0] = -1
-        table[:, :-1, [3 + 2 * dimension, -1]] = FAR
+        table[:, :-1, -2 - dimension :: 1 + dimension] = FAR
         table[:, -1, 1 + dimension] = FAR
         return table
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, norm
+from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, least, lowest, norm
 
 _NO_BOUND = 1e30
 
@@ -24,19 +24,18 @@ def project(
     Shapes: points and weights (n, d); normals (n, k, d), of unit length; bounds (n, k).
     """
     slack = apply(normals, points) + bounds
-    binding, feasible = np.zeros(bounds.shape, dtype=bool), np.ones(len(points), dtype=bool)
-    worst = slack.argmin(axis=1)
-    everyone = np.arange(len(points))
-    depth = np.minimum(slack[everyone, worst], 0.0)
-    if not depth.any():
+    binding, feasible = np.zeros(bounds.shape, dtype=bool), ~np.zeros(len(points), dtype=bool)
+    if lowest(slack) >= 0:
         return Projection(points, binding, feasible)
+    worst = np.arange(len(points)), slack.argmin(axis=1)
+    depth = np.minimum(slack[worst], 0.0)
     # One row usually decides. Scaling by its violation keeps the tolerance relative.
-    normal = normals[everyone, worst]
+    normal = normals[worst]
     direction = normal if weights is None else normal / weights
     step = direction * (-depth / (dot(direction, normal) + TINY))[:, None]
-    binding[everyone, worst] = depth < 0
+    binding[worst] = depth < 0
     out = points + step
-    for i in np.flatnonzero((slack + apply(normals, step)).min(axis=1) < 1e-14 * depth):
+    for i in (least(slack + apply(normals, step)) < 1e-14 * depth).nonzero()[0]:
         metric = np.ones(points.shape[1]) if weights is None else weights[i] / weights[i].max()
         move, binding[i], feasible[i] = _solve(metric, normals[i], slack[i] / -depth[i])
         out[i] = points[i] - depth[i] * move

@@ -103,7 +103,7 @@ class RobustLaw:
         assert peers is not None
         away = reference[:, None] - peers.position
         gap = norm(away) - separation - peers.clearance - self._margins.clearance[:, None]
-        lead = np.where(peers.peer >= 0, peers.urgency - remaining[:, None], 0.0)
+        lead = np.where(peers.peer >= 0, norm(peers.wish) * peers.yields - remaining[:, None], 0.0)
         berth = np.minimum(0.5 * lead, 0.6 * separation)
         return 3 * (np.maximum(berth - np.maximum(gap, 0.0), 0.0)[:, None] @ unit(away))[:, 0]
 

@@ -239,7 +239,7 @@ class Separation:
         view.planes[:, :count] = np.concatenate(tuple(planes), axis=2)
         view.peer[:, :count] = np.where(distances[rows, peers] < FAR / 2, peers, -1)
         view.position[:, :count], view.clearance[:, :count] = other.reference, other.clearance
-        view.urgency[:, :count] = np.where(other.yields > 0, norm(other.wish), -1.0)
+        view.yields[:, :count], view.wish[:, :count] = other.yields, other.wish
         return Nearby(table)
 
 

@@ -97,7 +97,7 @@ class Steering:
             axes = np.concatenate((axes, np.ones(peers.position.shape)), axis=1)
             radii = np.hstack((radii, self._separation + peers.clearance))
             # A peer that would make way is worth a small detour only, and none after a wait.
-            yields = (peers.urgency >= 0) & (peers.urgency < remaining[:, None])
+            yields = (peers.yields > 0) & (norm(peers.wish) < remaining[:, None])
             soft = np.where(waited % 2 > 0.4, 0.0, 0.6)[:, None]
             hardness = np.hstack((hardness, np.where(yields, soft, 1.0) * (peers.peer >= 0)))
         toward = (centers - reference[:, None]) * axes

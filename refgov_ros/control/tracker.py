@@ -9,7 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, limit, norm
+from refgov_ros.control.arrays import (
+    Array,
+    Indices,
+    Mask,
+    every,
+    highest,
+    least,
+    limit,
+    lowest,
+    norm,
+    some,
+)
 from refgov_ros.control.internal_model import Observers
 from refgov_ros.control.margins import Margins, Motion, safe_share
 from refgov_ros.control.monitor import Monitor
@@ -57,6 +68,7 @@ class Tracker:
         self._observers = Observers(vehicles) if any(v.internal_model for v in vehicles) else None
         self._separation = Separation(swarm, indices, boot) if swarm.separation else None
         self._tick = np.array([v.longest_tick for v in vehicles])
+        self._request_life = REQUEST_LIFE / swarm.law.rate
         self._shortest = float(self._tick.min())
         self._gap = np.array([v.longest_gap for v in vehicles])
         self._accel = np.array([v.limits.accel for v in vehicles])
@@ -81,8 +93,9 @@ class Tracker:
         self._braking = 12 / (kd - np.sqrt(np.maximum(kd**2 - 4 * kp, 0))).min(axis=1)
         self._steady = False  # whether every vehicle was measured and engaged at the last tick
         self._position = self._velocity = self._drift = self._model_command = zero
-        self._activity = np.zeros(n)
-        self._slack = self.margins.slack_at(zero, zero, zero)
+        self._evaluate(zero, zero, zero)
+        self._all_ok, self._everyone = np.full(n, Status.OK.value), ~self._nobody
+        self._absurd, self._first_expiry = swarm.absurd, -np.inf
         self._late = self._trusted = self._nobody
         self._unready = ~self._nobody
         waiting = np.full(n, Status.WAITING.value)
@@ -92,10 +105,16 @@ class Tracker:
 
     def request(self, now: float, velocity: Array, wish: Array, rows: Mask | None = None) -> Mask:
         """Take the governors' reference velocities (n, d). Returns the rows that were sound."""
-        sound = np.abs(np.concatenate((velocity, wish), axis=1)).max(axis=1) < 1e100
+        size, expiry = np.abs(np.concatenate((velocity, wish), axis=1)), now + self._request_life
+        if highest(size) < 1e100 and (rows is None or every(rows)):
+            self._wanted[:], self._wish[:], self._expires[:] = velocity, wish, expiry
+            self._first_expiry = expiry
+            return self._everyone
+        sound = size.max(axis=1) < 1e100
         taken = sound if rows is None else sound & rows
         self._wanted[taken], self._wish[taken] = velocity[taken], wish[taken]
-        self._expires[taken] = now + REQUEST_LIFE / self._swarm.law.rate
+        self._expires[taken] = expiry
+        self._first_expiry = lowest(self._expires)
         return sound
 
     def receive(self, messages: Array) -> None:
@@ -107,6 +126,7 @@ class Tracker:
         """Forget what a restarted process would."""
         self._known, self._steady = self._known & ~rows, False
         self._expires[rows], self._coasting[rows] = -np.inf, np.inf
+        self._first_expiry = -np.inf
         if self._separation is not None:
             self._separation.restart(rows, boot)
             self._unready = self._unready | rows
@@ -118,11 +138,13 @@ class Tracker:
         span = 0.0 if self._time is None else max(now - self._time, 0.0)
         self._time = now
         margins, last = self.margins, self.state
-        status = np.where(now > self._expires, Status.STALE.value, Status.OK.value)
-        status[self.hold] = Status.HELD.value
+        status = self._all_ok.copy()
+        if now > self._first_expiry or some(self.hold):
+            status[now > self._expires] = Status.STALE.value
+            status[self.hold] = Status.HELD.value
         reference, anchored, measured = last.reference, self._nobody, None
-        plausible = np.abs(position + 1j * velocity).max() < self._swarm.absurd
-        if not (self._steady and fresh is None and plausible and self.engaged.all()):
+        plausible = highest(np.abs(np.concatenate((position, velocity)))) < self._absurd
+        if not (self._steady and fresh is None and plausible and every(self.engaged)):
             position, velocity, anchored, measured = self._bridge(position, velocity, fresh, span)
             status[~measured] = Status.BRIDGING.value
             status[self._blind > self._gap * (1 + 1e-9)] = Status.ODOMETRY_LOST.value
@@ -136,21 +158,18 @@ class Tracker:
         if self._separation is not None:
             self._separate(now, reference, sure_position, sure_velocity, status)
 
-        free = status == Status.OK.value
-        if self._any_modelled:
-            free &= ~(self._modelled & self._monitor.broken)  # wait for a lagging autopilot
-        step = self._wanted * (np.minimum(span, self._tick) * free)[:, None]
+        step = self._step(status, span)
         reference, margin = self._advance(reference, step, sure_position, sure_velocity, span)
         kp, kd = self._report(status, position, margin, measured)
 
         feedback = kp * (reference - position) - kd * velocity
-        command, acceleration = feedback - drift, feedback
+        command, acceleration = feedback if margins.models.free else feedback - drift, feedback
         if self._observers is not None:
             command = command - self._observers.estimate(margins.excess)
         if self._any_modelled:
             acceleration = kp * (reference - sure_position) - kd * sure_velocity
             self._model_command = acceleration - margins.models.drift(sure_position, sure_velocity)
-        if self._clips and (clipped := norm(command) > self._accel).any():
+        if self._clips and some(clipped := norm(command) > self._accel):
             command = limit(command, self._accel * (1 - 1e-15))
             status[clipped & self._known & (status != Status.OUTSIDE)] = Status.SATURATED.value
         if measured is not None:
@@ -236,14 +255,14 @@ class Tracker:
     ) -> None:
         """Compare the last tick's motion with its command: for the observers, and the monitor."""
         models, monitor = self.margins.models, self._monitor
-        expected = self.state.command + self._drift
+        expected = self.state.command if models.free else self.state.command + self._drift
         if self._observers is not None:
             kick = velocity - self._velocity - span * (expected + (drift - self._drift) / 2)
             self._observers.update(kick, span, self._known if measured is None else self._trusted)
         if models.local:
             expected = self.state.command + models.acceleration(self._position, self._velocity)
             drift = models.acceleration(position, velocity)
-        if monitor.add(self._velocity, expected, self._activity, span):
+        if monitor.add(self._velocity, expected, self._motion, span):
             monitor.check(position, velocity, drift, certified, span)
             if self._swarm.law.robust and self._guard and monitor.excess is not self.margins.excess:
                 self.margins.widen(monitor.excess)
@@ -268,7 +287,16 @@ class Tracker:
             self.outbox, nearby = separation.exchange(own, inbox, self._adrift, self._known)
             margins.nearby = nearby if self._guard else Nearby(Nearby.blank(*reference.shape))
             self._unready = ~separation.ready
-        status[self._unready & (status <= Status.STALE) & self.engaged] = Status.WAITING.value
+        if some(self._unready):
+            status[self._unready & (status <= Status.STALE) & self.engaged] = Status.WAITING.value
+
+    def _step(self, status: Indices, span: float) -> Array:
+        """How far the governors ask the references to move, for the vehicles that are free to."""
+        lagging = self._any_modelled and some(self._monitor.broken)  # an autopilot, to wait for
+        if span <= self._shortest and not lagging and not some(status):
+            return self._wanted * span
+        free = (status == Status.OK.value) & ~(self._modelled & self._monitor.broken)
+        return self._wanted * (np.minimum(span, self._tick) * free)[:, None]
 
     def _advance(
         self, reference: Array, step: Array, position: Array, velocity: Array, span: float
@@ -276,15 +304,15 @@ class Tracker:
         """Design rule 1: the reference moves only to where no slack is negative."""
         moved = reference + step
         margin = self._evaluate(moved, position, velocity)
-        if not self._guard or margin.min() >= 0:
+        if not self._guard or lowest(margin) >= 0:
             return moved, margin
         refused = ~(margin >= 0)[:, None]
-        if (step * refused).any():
+        if some(step * refused):
             before = self.margins.slack_at(reference, position, velocity)
             part = reference + step * (0.9 * safe_share(before, self._slack))[:, None]
             moved = np.where(refused, part, moved)
             margin = self._evaluate(moved, position, velocity)
-            if margin.min() >= 0:
+            if lowest(margin) >= 0:
                 return moved, margin
             moved = np.where((margin >= 0)[:, None], moved, reference)
         # Holding stays covered by the last accepted step, unless the clearance itself is lost.
@@ -296,20 +324,20 @@ class Tracker:
         return moved, self._evaluate(moved, position, velocity)
 
     def _evaluate(self, reference: Array, position: Array, velocity: Array) -> Array:
-        motion: Motion = self.margins.motion(position - reference, velocity)
-        self._slack, self._activity = self.margins.slack(reference, motion), motion.activity
-        return self._slack.min(axis=1)
+        self._motion: Motion = self.margins.motion(position - reference, velocity)
+        self._slack: Array = self.margins.slack(reference, self._motion)
+        return least(self._slack)
 
     def _report(
         self, status: Indices, position: Array, margin: Array, measured: Mask | None
     ) -> tuple[Array, Array]:
         """Name what went wrong, in `status`. Returns the gains to use."""
         kp, kd = self.margins.kp, self.margins.kd
-        alarm = self._monitor.broken | self._late
-        holds = margin >= 0
-        if measured is None and holds.all() and not alarm.any():
-            self._certified, self._retreating = holds, self._nobody
+        calm = self._late is self._nobody and not some(self._monitor.broken)
+        if measured is None and calm and lowest(margin) >= 0:
+            self._certified, self._retreating = self._everyone, self._nobody
             return kp, kd
+        alarm, holds = self._monitor.broken | self._late, margin >= 0
         self._retreating = self._retreating & ~holds
         self._certified = (self._certified & ~alarm & ~self._retreating) | holds
         flying = self._known & self.engaged & (status != Status.ODOMETRY_LOST)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices
+from refgov_ros.control.arrays import Array, Indices, every
 from refgov_ros.scenario import Network
 
 
@@ -56,7 +56,7 @@ class Mailbox:
         post = self._post
         if not post:
             return None
-        if len(post) == 1 and self._radio.perfect and (post[0][0] < now).all():
+        if len(post) == 1 and self._radio.perfect and every(post[0][0] < now):
             return post.pop()[1:]
         times, tags, rows = (np.concatenate(column) for column in zip(*post, strict=True))
         due = times < now

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot
+from refgov_ros.control.arrays import Array, Indices, Mask, dot, every
 from refgov_ros.control.separation import RECEIVER, SENDER
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
@@ -134,7 +134,7 @@ class Flight:
         self._log.note(t, "governor", crew.indices, status, crew.governor)
         for hearer, links, senders, receivers in self._routes[id(crew)]:
             rows = self._row[senders]
-            live = slice(None) if speaks.all() else speaks[rows]
+            live = slice(None) if every(speaks) else speaks[rows]
             hearer.agreement_mail.send(
                 t, senders[live], receivers[live], links[live], state.message[rows[live]]
             )
