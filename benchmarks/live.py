@@ -1,0 +1,237 @@
+"""The cost of the live ROS graph. Each function returns its figures; all want a quiet machine.
+
+python -m benchmarks.live [graph_cpu] [large_swarm] [tracker_start] [tracker_memory]
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import psutil
+import yaml
+
+from refgov_ros.analysis import topics
+from refgov_ros.analysis.bag import Bag
+from refgov_ros.analysis.definitions import typestore
+from refgov_ros.nodes.domain import Domain
+from refgov_ros.nodes.messages_build import ensure_messages
+from refgov_ros.nodes.supervisor import Supervisor
+from refgov_ros.scenario import Scenario, load, locate
+from refgov_ros.scenario.nodes import Setup, processes
+
+Figures = dict[str, Any]
+_CONTROL = ("tracker", "governor", "simulator")
+_SETTLE = 2.0  # s of a run that are left out of a measurement of CPU
+_MB = 1e6
+
+
+def graph_cpu(seconds: float = 10.0) -> Figures:
+    """Cores that the five vehicles of `hexagon` use in real time, with one process per node.
+
+    `ratio` sets trackers, governors and simulator beside `live_empty`. The recorder and the viewer
+    run too, and are given by themselves.
+    """
+    scenario = load("hexagon")
+    with TemporaryDirectory() as folder:
+        setup = Setup(out=Path(folder, "bag"), lockstep=False, duration=seconds + 2 * _SETTLE)
+        with _flight(scenario, setup) as flight:
+            _until(flight, lambda: _flown(flight) >= _SETTLE)
+            ours = _cores(_children(), lambda: _until(flight, _after(seconds)))
+            _until(flight, lambda: flight.over)
+        served = _served(scenario, Path(folder, "bag"), flight)
+    with ExitStack() as stack:
+        environment = stack.enter_context(_confined(scenario))
+        command = [sys.executable, str(Path(__file__).with_name("live_empty.py")), scenario.source]
+        seats = [(kind, name) for kind in _CONTROL[:2] for name in scenario.swarm.names]
+        started = [
+            (kind, stack.enter_context(_started([*command, kind, name], environment)))
+            for kind, name in (*seats, ("simulator", ""))
+        ]
+        for kind, process in started:
+            if not (process.stdout and process.stdout.readline()):
+                raise RuntimeError(f"the empty {kind} did not start")
+        time.sleep(_SETTLE)
+        children = [(kind, psutil.Process(process.pid)) for kind, process in started]
+        empty = _cores(children, lambda: time.sleep(seconds))
+    cores, empty_cores = (sum(each[kind] for kind in _CONTROL) for each in (ours, empty))
+    figures = {"ratio": cores / empty_cores, "cores": cores, "empty_cores": empty_cores}
+    return figures | {"by_kind": ours, "empty_by_kind": empty} | served
+
+
+def large_swarm(count: int = 20, layout: str = "vehicle", seconds: float = 30.0) -> Figures:
+    """A recorded, free-running ring at 50 / 10 Hz. `layout` is "vehicle" or "one"."""
+    mapping = _hexagon(rate=50, governor={"rate": 10})
+    turns = [2 * math.pi * i / count for i in range(count)]
+    mapping["vehicles"] = {
+        f"v{i}": {"start": [math.cos(turn), math.sin(turn)], "model": {"omega": i % 5 - 2}}
+        for i, turn in enumerate(turns)
+    }
+    with TemporaryDirectory() as folder:
+        scenario, bag = _written(mapping, folder), Path(folder, "bag")
+        setup = Setup(out=bag, lockstep=False, duration=seconds, processes=layout)
+        with _flight(scenario, setup) as flight:
+            _until(flight, lambda: _flown(flight) >= _SETTLE)
+            children = _children()
+            cores = _cores(children, lambda: _until(flight, _after(seconds - 2 * _SETTLE)))
+            memory = sum(process.memory_full_info().pss for _, process in children)
+            _until(flight, lambda: flight.over)
+        figures = {"cores": sum(cores.values()), "by_kind": cores, "megabytes": memory / _MB}
+        return figures | _served(scenario, bag, flight)
+
+
+def tracker_start(repeats: int = 5) -> Figures:
+    """Medians, from the start of a tracker's process to its first command, with odometry waiting.
+
+    `megabytes` is its resident memory then, shared libraries included.
+    """
+    scenario, runs = load("hexagon"), []
+    command = [sys.executable, "-m", "refgov_ros.nodes", "--scenario=hexagon", "--nodes=tracker"]
+    command += ["--vehicles=v1", "--backend=external"]
+    with _confined(scenario) as environment:
+        source = [sys.executable, str(Path(__file__).with_name("live_vehicle.py"))]
+        for _ in range(repeats):
+            with _started(source, environment) as vehicle:
+                assert vehicle.stdout is not None
+                vehicle.stdout.readline()
+                begun = time.monotonic()
+                with _started(command, environment) as process:
+                    seconds = float(vehicle.stdout.readline()) - begun
+                    tracker = psutil.Process(process.pid)
+                    runs.append((seconds, _cpu(tracker), tracker.memory_info().rss / _MB))
+    medians = map(median, zip(*runs, strict=True))
+    return dict(zip(("seconds", "cpu_seconds", "megabytes"), medians, strict=True))
+
+
+def tracker_memory(seconds: float = 3600.0) -> Figures:
+    """A tracker's resident megabytes after each tenth of so long a flight, with a moving goal."""
+    mapping = _hexagon(rate=100, duration=seconds + 1e6)
+    mapping["vehicles"] = {"v1": mapping["vehicles"]["v1"]}
+    mapping["events"] = [
+        {"at": t, "target": [3 * math.cos(t), 3 * math.sin(t)]} for t in range(20, int(seconds), 20)
+    ]
+    with TemporaryDirectory() as folder:
+        scenario, sizes = _written(mapping, folder), []
+        with _flight(scenario, Setup(speed=1e6)) as flight:
+            for tenth in range(1, 11):
+                _until(flight, lambda tenth=tenth: _flown(flight) >= seconds * tenth / 10)
+                sizes.append(dict(_children())["tracker"].memory_info().rss / _MB)
+    return {"growth_megabytes": sizes[-1] - sizes[0], "megabytes": sizes}
+
+
+def _hexagon(rate: float, **keys: Any) -> dict[str, Any]:
+    mapping: dict[str, Any] = yaml.safe_load(locate("hexagon").read_text()) | keys
+    mapping["defaults"]["tracker"]["rate"] = rate
+    return mapping
+
+
+def _written(mapping: Mapping[str, Any], folder: str) -> Scenario:
+    Path(folder, "s.yaml").write_text(json.dumps(mapping))
+    return load(Path(folder, "s.yaml"))
+
+
+@contextmanager
+def _confined(scenario: Scenario) -> Iterator[dict[str, str]]:
+    """The environment of a simulated run: loopback, and a domain to itself."""
+    ensure_messages()
+    with closing(Domain(Setup(), scenario.swarm.names, whole=True)) as domain:
+        yield domain.environment(os.environ)
+
+
+@contextmanager
+def _flight(scenario: Scenario, setup: Setup) -> Iterator[Supervisor]:
+    with _confined(scenario) as environment:
+        flight = Supervisor(processes(scenario, setup), environment, True, lambda _: None)
+        try:
+            yield flight
+        finally:
+            flight.stop()
+    if flight.failures:
+        raise RuntimeError("; ".join(flight.failures))
+
+
+@contextmanager
+def _started(words: list[str], environment: dict[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
+    with subprocess.Popen(words, env=environment, stdout=subprocess.PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def _until(flight: Supervisor, condition: Callable[[], bool]) -> None:
+    while not condition():
+        if flight.over:
+            raise RuntimeError(f"the flight ended early: {flight.failures}")
+        flight.poll(0.1)
+
+
+def _after(seconds: float) -> Callable[[], bool]:
+    end = time.monotonic() + seconds
+    return lambda: time.monotonic() >= end
+
+
+def _flown(flight: Supervisor) -> float:
+    return float(flight.heard.get("progress", (0.0,))[0])
+
+
+def _children() -> list[tuple[str, psutil.Process]]:
+    """Our processes that have nodes, with the kinds of those."""
+    words = ((word, child) for child in psutil.Process().children() for word in child.cmdline())
+    return [(w.removeprefix("--nodes="), child) for w, child in words if w.startswith("--nodes=")]
+
+
+def _cpu(process: psutil.Process) -> float:
+    return float(sum(process.cpu_times()[:2]))
+
+
+def _cores(
+    children: Sequence[tuple[str, psutil.Process]], wait: Callable[[], None]
+) -> dict[str, float]:
+    """CPU seconds per second during `wait`, by kind, DDS's own threads included."""
+    begun, before = time.monotonic(), [_cpu(process) for _, process in children]
+    wait()
+    span, cores = time.monotonic() - begun, dict.fromkeys((kind for kind, _ in children), 0.0)
+    for (kind, process), start in zip(children, before, strict=True):
+        cores[kind] += (_cpu(process) - start) / span
+    return cores
+
+
+def _served(scenario: Scenario, bag: Path, flight: Supervisor) -> Figures:
+    """The shares of the ticks that real time asked for; a tracker's count only with odometry."""
+    swarm, summary = scenario.swarm, flight.heard["summary"]
+    kinds = {
+        t.of(name): t for t in (topics.TRACKER_STATE, topics.GOVERNOR_STATE) for name in swarm.names
+    }
+    ticks: Counter[topics.Topic] = Counter()
+    for _, name, data in Bag(bag).messages(lambda name, _: name in kinds):
+        state = typestore().deserialize_cdr(data, kinds[name].type)
+        measured = kinds[name] is topics.GOVERNOR_STATE or len(state.measured_position)
+        ticks[kinds[name]] += bool(measured) and state.time < summary.duration
+    due = summary.duration * len(swarm.vehicles)
+    return {
+        "tracker_ticks_served": ticks[topics.TRACKER_STATE] / (due * swarm.vehicles[0].rate),
+        "governor_ticks_served": ticks[topics.GOVERNOR_STATE] / (due * swarm.law.rate),
+        "safe": summary.safe,
+        "final_distance": summary.final_distance,
+    }
+
+
+if __name__ == "__main__":
+    ROWS: dict[str, Callable[[], Figures]] = {
+        "graph_cpu": graph_cpu,
+        "large_swarm": lambda: {each: large_swarm(layout=each) for each in ("vehicle", "one")},
+        "tracker_start": tracker_start,
+        "tracker_memory": tracker_memory,
+    }
+    for row in sys.argv[1:] or ROWS:
+        print(row, json.dumps(ROWS[row](), indent=2), flush=True)
