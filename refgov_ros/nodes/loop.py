@@ -23,12 +23,13 @@ class Loop:
         self._sets: dict[tuple[int, int], Any] = {}
         self._chores_at = 0.0
 
-    def spin_once(self) -> bool:
+    def spin_once(self, timeout: float = 2 * CHORES) -> bool:
         """Wait for work, and do it. True if it was time for the chores."""
         nodes = self.nodes
         # A busy process does its chores when it is awake anyway.
         deadline = min(self._chores_at + CHORES / 4, *(node.alarm for node in nodes))
-        self._serve([each for node in nodes for each in node.prompt], deadline - time.monotonic())
+        timeout = min(timeout, deadline - time.monotonic())
+        self._serve([each for node in nodes for each in node.prompt], timeout)
         for node in nodes:
             if node.alarm <= (now := time.monotonic()):
                 node.alarm = float("inf")

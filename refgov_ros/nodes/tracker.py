@@ -28,7 +28,7 @@ from refgov_ros.nodes.timeline import Arrival, Timeline
 from refgov_ros.scenario import Scenario
 
 _NOTHING = array("d")
-_EARLY = 0.75  # periods within which the next sample of a fast source is skipped
+_IN_TIME = 1.05  # periods after a tick by which the next sample is as good as this one
 _GRACE = 3.0  # s after its start in which a quiet governor is no error
 
 
@@ -79,7 +79,7 @@ class TrackerNode(LoopNode):
         self._command.header = self._state.header
         self._tracker = Tracker(self._scenario.swarm, [self._index], self._state.boot)
         self._timeline = Timeline(self._longest, self._simulated)
-        self._ticks, self._arrived, self._hurried = 0, 0, False
+        self._ticks, self._arrived, self._interval = 0, 0, 0.0
 
     def hold(self, held: bool) -> None:
         self._orders.set("hold", [held], time.time_ns())
@@ -112,10 +112,10 @@ class TrackerNode(LoopNode):
             self._tick(*measured, self._patience)
 
     def _too_soon(self, stamp: int) -> bool:
-        """Whether the source is faster than the tracker. One short interval is only jitter."""
-        early, was_hurried = _EARLY * self._period, self._hurried
-        self._hurried, self._arrived = 0 < (stamp - self._arrived) * 1e-9 < early, stamp
-        return was_hurried and self._hurried and self._timeline.since_input(stamp) < early
+        """Whether a fast source's next sample will be in time. One short interval is jitter."""
+        before, self._interval = self._interval, abs(stamp - self._arrived) * 1e-9
+        self._arrived, wait = stamp, max(before, self._interval)
+        return self._timeline.since_input(stamp) + wait < _IN_TIME * self._period
 
     def _on_clock(self, message: Any, _: Info) -> None:
         if self._timeline.bridge(nanoseconds(message.clock), 0.999 * self._period):
