@@ -3,6 +3,7 @@
 import csv
 import itertools
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -64,7 +65,7 @@ def _free_folder() -> str:
 def _fly_all() -> dict[str, Trace]:
     workers = Parallel(min(cpu_count(), 4), return_as="generator", batch_size=1)
     traces = workers(delayed(fly)(experiment) for experiment in EXPERIMENTS.values())
-    terminal = click.get_text_stream("stderr")
+    terminal = sys.stderr
     if not terminal.isatty():
         return dict(zip(EXPERIMENTS, traces, strict=True))
     with click.progressbar(traces, len(EXPERIMENTS), "Flying", file=terminal) as progress:

@@ -13,19 +13,24 @@ def network_velocity(nominal: Array, drag: Array, normals: Array, bounds: Array)
 
     `nominal` (N, d) is -k_g grad c, `drag` (N, d) is alpha_c g, and the rows are `paper_rows`.
     """
-    center = (nominal + drag).mean(axis=0, keepdims=True)
+    center = np.add.reduce(nominal + drag, keepdims=True) / len(drag)
     shifted = (bounds - apply(normals, drag)).reshape(1, -1)
     found = project(center, normals.reshape(1, -1, drag.shape[1]), shifted)
     return found.points - drag if found.feasible[0] else None
 
 
 class FullQP:
-    """The QP as the paper states it, in all N d unknowns, on OSQP and warm-started."""
+    """The QP as the paper states it, in all N d unknowns, on OSQP and warm-started.
 
-    def __init__(self, laplacian: Array, dimension: int, tolerance: float = 1e-10) -> None:
-        self._agree = sparse.kron(sparse.csr_matrix(laplacian), sparse.eye(dimension), "coo")
+    `agreement` (N, N) is the Laplacian, or another matrix that sends only equal values to zero.
+    """
+
+    def __init__(
+        self, agreement: Array, dimension: int, tolerance: float = 1e-10, iterations: int = 10**6
+    ) -> None:
+        self._agree = sparse.kron(sparse.csr_matrix(agreement), sparse.eye(dimension), "coo")
         self._agree.eliminate_zeros()
-        self._tolerance = tolerance
+        self._tolerance, self._iterations = tolerance, iterations
         self._solver: osqp.OSQP | None = None
         self._order = np.zeros(0, dtype=int)
 
@@ -44,7 +49,7 @@ class FullQP:
                 *(sparse.identity(drag.size, format="csc"), -nominal.ravel(), matrix, lower, upper),
                 eps_abs=self._tolerance,
                 eps_rel=self._tolerance,
-                max_iter=1_000_000,
+                max_iter=self._iterations,
                 verbose=False,
             )
         else:

@@ -29,32 +29,30 @@ def paper_rows(
     fence, error = margins.fence, position - reference
     normals, distances = margins.boundaries(reference)
     room = np.minimum(distances - margins.clearance[:, None], FAR**0.4)
-    barrier, spans = law.alpha_reference * room, margins.spans
-    if fence.size == fence.flat:
-        barrier[:, : fence.size] = fence.alpha * room[:, : fence.size]
-    else:
+    alpha, spans, barrier = fence.alpha, margins.spans, room
+    if fence.size > fence.flat:
         value, slope = fence.barriers(room[:, : fence.size])
-        barrier[:, : fence.size] = fence.alpha * value / np.maximum(slope, 1 / FAR)
+        barrier = np.hstack((value / np.maximum(slope, 1 / FAR), room[:, fence.size :]))
     if margins.nearby is not None:
-        peers = np.repeat(margins.softness[:, None], room.shape[1] - fence.size, axis=1)
-        spans = np.hstack((spans, peers))
+        planes = np.ones(room[:, fence.size :].shape)
+        alpha = np.hstack((alpha, law.alpha_reference * planes))
+        spans = np.hstack((spans, margins.softness[:, None] * planes))
 
-    spring = margins.kp * error
-    pull = room / spans**2  # Gamma = pull * room / 2, and its gradient is pull * normal
-    gradients = pull[..., None] * normals + spring[:, None]
-    own = dot(velocity, margins.kd * velocity - law.alpha_margin / 2 * velocity)
-    own -= law.alpha_margin / 2 * dot(spring, error)
-    bounds = own[:, None] + law.alpha_margin / 2 * pull * np.abs(room)
+    spring, half = margins.kp * error, law.alpha_margin / 2
+    pull = room / (spans * spans)  # Gamma = pull * room / 2, and its gradient is pull * normal
+    gradients = pull[..., None] * normals
+    gradients += spring[:, None]
+    own = dot(velocity, (margins.kd - half) * velocity) - half * dot(spring, error)
+    bounds = own[:, None] + half * pull * np.abs(room)
     if margins.limited:
         more = _domain_rows(margins, law, reference, spring + margins.kd * velocity, velocity)
         gradients, bounds = np.hstack((gradients, more[0])), np.hstack((bounds, more[1]))
     # Margins fall far below any solver's tolerance, so rows are scaled to unit length.
     gradients[..., 0] += 1e-100
     length = norm(gradients)
-    return (
-        np.concatenate((normals, gradients / length[..., None]), axis=1),
-        np.concatenate((barrier, np.minimum(np.maximum(bounds / length, -FAR), FAR)), axis=1),
-    )
+    gradients /= length[..., None]
+    bounds = np.minimum(np.maximum(bounds / length, -FAR), FAR)
+    return np.concatenate((normals, gradients), 1), np.concatenate((alpha * barrier, bounds), 1)
 
 
 def _domain_rows(
@@ -85,6 +83,8 @@ class PaperLaw:
         self._shaping = TangentialShaping(shaping, margins.fence) if shaping else None
         self._patience = patience(swarm.law, margins)
         self._stuck = np.zeros(len(self._patience))  # seconds
+        # Looking for a stall costs more than the QP, so it is done 20 times in each `patience`.
+        self._glance, self._unwatched = float(self._patience.min()) / 20, 0.0
         self._feasible = np.ones(len(self._patience), dtype=bool)
         self._nearest = np.zeros(len(self._patience), dtype=int)
         self._at_limit = np.zeros(len(self._patience), dtype=bool)
@@ -109,7 +109,10 @@ class PaperLaw:
         self._agreement.gather(now, np.ones(point.shape), drag - law.gain * gradient)
         common, _, self._feasible = self._agreement.solve(normals, bounds - apply(normals, drag))
         velocity = (common - drag) * self._feasible[:, None]
-        self._stuck = (self._stuck + span) * self._frozen(seen, velocity, drag, normals, bounds)
+        self._unwatched += span
+        if self._unwatched >= self._glance:
+            frozen = self._frozen(seen, velocity, drag, normals, bounds)
+            self._stuck, self._unwatched = (self._stuck + self._unwatched) * frozen, 0.0
         status = np.where(self._stuck > self._patience, Status.STALLED.value, Status.OK.value)
         status[~self._feasible] = Status.INFEASIBLE.value
         return Decision(velocity, point, status)
