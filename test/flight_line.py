@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 from autopilot.airfield import HIGH, LOW, mapping
+from mock_autopilot import MockAutopilot, Udp
 
 TARGET = np.array([9.0, -0.5, 4.0])  # beyond the fence's east side
 RATE = 25
@@ -26,6 +27,14 @@ def formation(starts, offsets, kinds):
     for vehicle, offset, kind in zip(scenario["vehicles"].values(), offsets, kinds, strict=True):
         vehicle["offset"], vehicle["autopilot"]["kind"] = list(offset), kind
     return scenario
+
+
+def autopilot_of(vehicle, aloft):
+    """The mock for one of a scenario's vehicles, hovering at its start or standing below it."""
+    keys = vehicle["autopilot"]
+    wire = Udp(int(keys["url"].rpartition(":")[2]))
+    position = np.multiply(vehicle["start"], [1, 1, aloft])
+    return MockAutopilot(keys["kind"], wire, position, keys["system_id"], flying=aloft)
 
 
 def arrived(mocks, offsets):

@@ -255,7 +255,7 @@ class MockAutopilot:
 
 @contextmanager
 def in_real_time(autopilots, dt=0.02):
-    """Step the autopilots together, by the wall clock, on a thread."""
+    """Step the autopilots together, by the wall clock, on a thread. Closes their wires."""
     stop = threading.Event()
 
     def run():
@@ -271,3 +271,5 @@ def in_real_time(autopilots, dt=0.02):
     finally:
         stop.set()
         thread.join()
+        for autopilot in autopilots:
+            autopilot.wire.close()

@@ -114,6 +114,9 @@ class Authority:
         elif telemetry.frame is None or now - self._seen_at > BLIND_TIME:
             # By the time the link is back, the vehicle may be far from our setpoint.
             self.state, self.fault = State.STANDBY, f"link lost: {trouble}"
+        elif telemetry.unheard(now):
+            # ArduCopter has stopped by itself by now, without a change of mode.
+            self.state, self.fault = State.STANDBY, "link lost: the autopilot does not answer"
         elif trouble:
             self.hold(f"link lost: {trouble}")
         for reset in resets:

@@ -15,6 +15,7 @@ from refgov_ros.scenario.autopilot import Autopilot, Origin
 
 POSITION_TIMEOUT = 0.5  # s
 HEARTBEAT_TIMEOUT = 3.0  # s
+ANSWER_TIMEOUT = 3.5  # s
 FARTHEST_ORIGIN = 2000.0  # m; beyond it the scenario was likely written for another field
 _JUMP = 0.2  # m between samples that the velocity does not explain
 _HARD_ACCELERATION = 10.0  # m/s^2
@@ -62,7 +63,7 @@ class Telemetry:
         self.parameters: dict[str, float] = {}
         self.results: dict[int, int] = {}  # MAV_RESULT by command
         self._heartbeat: Message = None
-        self._heartbeat_at = self._sample_at = self._asked_at = -math.inf
+        self._heartbeat_at = self._sample_at = self._asked_at = self._answered_at = -math.inf
         self._read_at = math.inf
         self._local: tuple[float, Array, Array] | None = None  # its time, position, velocity
         self._attitude: tuple[Array, Array] | None = None
@@ -106,6 +107,10 @@ class Telemetry:
             return f"no position from the autopilot for over {POSITION_TIMEOUT:g} s"
         return ""
 
+    def unheard(self, now: float) -> bool:
+        """Whether our packets have stopped arriving: something is asked every second."""
+        return now - self._answered_at > ANSWER_TIMEOUT
+
     def _ask(self) -> None:
         """Once a second, ask for whatever is missing: that also covers loss and reboots."""
         kind, none = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
@@ -140,7 +145,7 @@ class Telemetry:
     def _on_command_ack(self, message: Message, now: float) -> None:
         # A ground station's commands are acknowledged on our link too.
         if message.target_component in (0, COMPANION):
-            self.results[message.command] = message.result
+            self.results[message.command], self._answered_at = message.result, now
 
     def _on_attitude_quaternion(self, message: Message, now: float) -> None:
         w, x, y, z = attitude = np.array([message.q1, message.q2, message.q3, message.q4])

@@ -69,10 +69,6 @@ def test_a_lost_link_leaves_the_vehicle_hovering_inside(airfield, kind, lost):
     field.bridges_run = lost != "bridge"
     field.run(6)
     assert at_rest(mock) and craft.clearance() > 0
-    if (kind, lost) == ("arducopter", "uplink"):
-        # It stops without changing its mode, so the sign is that it falls behind.
-        assert craft.tracker.cause(0) == "bounds.tracking_error"
-        return
     stopped = mock.position
     mock.uplink = mock.downlink = field.bridges_run = True
     field.run(3)

@@ -3,11 +3,13 @@
 Each namespace lives only as long as the processes in it, so a killed test leaves none behind.
 """
 
+import ctypes
 import json
 import os
 import shutil
 import subprocess
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 # Fast DDS bypasses the network for peers that have its machine id and its shared memory.
 OWN_MACHINE = """
@@ -49,6 +51,17 @@ class Host:
     def run(self, command, stdin=None):
         arguments = [*self.prefix, *command.split()]
         return subprocess.check_output(arguments, input=stdin, text=True)
+
+    def inside(self, make):
+        """Call `make` on a thread in this host's network. A socket stays where it was made."""
+
+        def enter():
+            with open(f"/proc/{self.keeper.pid}/ns/net") as network:
+                assert ctypes.CDLL(None).setns(network.fileno(), 0) == 0
+            return make()
+
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(enter).result()
 
     def packets(self):
         """How many were `offered` to this host and `lost` of those, and how many `blocked`."""

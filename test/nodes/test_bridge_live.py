@@ -2,13 +2,13 @@
 
 import json
 import subprocess
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from flight_line import arrived, command, flying, formation, least_distances
+from flight_line import arrived, autopilot_of, command, flying, formation, least_distances
 from ground_station import ground_station, wait_for
-from mock_autopilot import MockAutopilot, Udp, in_real_time
+from mock_autopilot import in_real_time
 from rosbags.highlevel import AnyReader
 from transforms3d.quaternions import rotate_vector
 
@@ -24,14 +24,7 @@ def field(tmp_path):
     path.write_text(json.dumps(scenario))
 
     def start(aloft):
-        mocks = []
-        for system, (vehicle, kind) in enumerate(
-            zip(scenario["vehicles"].values(), KINDS, strict=True), 1
-        ):
-            port = int(vehicle["autopilot"]["url"].rpartition(":")[2])
-            wire = stack.enter_context(closing(Udp(port)))
-            position = np.multiply(vehicle["start"], [1, 1, aloft])
-            mocks.append(MockAutopilot(kind, wire, position, system, flying=aloft))
+        mocks = [autopilot_of(vehicle, aloft) for vehicle in scenario["vehicles"].values()]
         mocks[1].yaw = -2.3
         stack.enter_context(in_real_time(mocks))
         interrupt = stack.enter_context(flying(path, tmp_path / "bag"))
