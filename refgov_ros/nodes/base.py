@@ -5,19 +5,23 @@ import math
 import secrets
 from array import array
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from refgov_ros.analysis.topics import Qos, Topic
 from refgov_ros.control.arrays import Array
+from refgov_ros.nodes.wire import Rejected
 
 SECOND = 1_000_000_000
 Info = dict[str, Any]  # of a message: source_timestamp and received_timestamp, in nanoseconds
 
 
+@cache
 def message_type(topic: Topic) -> Any:
     package, _, name = topic.type.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), name)
@@ -29,6 +33,13 @@ def qos(settings: Qos) -> QoSProfile:
         reliability=ReliabilityPolicy["RELIABLE" if settings.reliable else "BEST_EFFORT"],
         durability=DurabilityPolicy["TRANSIENT_LOCAL" if settings.latched else "VOLATILE"],
     )
+
+
+def deserialized(data: bytes, topic: Topic) -> Any:
+    try:
+        return deserialize_message(data, message_type(topic))
+    except RuntimeError:
+        raise Rejected("it is garbled") from None
 
 
 def nanoseconds(stamp: Time) -> int:

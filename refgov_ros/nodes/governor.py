@@ -3,6 +3,7 @@
 import math
 import time
 from array import array
+from collections import deque
 from typing import Any
 
 from refgov_ros.analysis import topics
@@ -11,13 +12,13 @@ from refgov_ros.control.agreement import message_width
 from refgov_ros.control.governor import Governor
 from refgov_ros.control.nearby import Nearby
 from refgov_ros.control.status import Status
-from refgov_ros.nodes import inputs
+from refgov_ros.nodes import inputs, wire
 from refgov_ros.nodes.base import (
     Info,
     LoopNode,
+    deserialized,
     floats,
     message_type,
-    nanoseconds,
     new_boot,
     stamp_of,
 )
@@ -48,7 +49,7 @@ class GovernorNode(LoopNode):
             i: self.inbox(topics.REFERENCE_VELOCITY, topics.REFERENCE_VELOCITY.of(swarm.names[i]))
             for i in swarm.senders[index]
         }
-        self.prompt.append((self.inbox(topics.TRACKER_STATE), self._on_tracker_state))
+        self.prompt.append((self.inbox(topics.TRACKER_STATE, raw=True), self._on_tracker_state))
 
     def _start(self) -> None:
         self._state = message_type(topics.GOVERNOR_STATE)(boot=new_boot())
@@ -58,12 +59,16 @@ class GovernorNode(LoopNode):
         self._governor = Governor(self._scenario.swarm, [self._index], self._state.boot)
         self._timeline = Timeline(max(10 * self._period, 0.5), self._simulated)
         self._ticks, self._due, self._seen_at = 0, 0.0, 0.0
-        self._seen: Any = None
+        self._seen: deque[bytes] = deque(maxlen=topics.DEEP)  # the states since the last tick
         self._nearby = self._blank
         self._misfits: dict[int, str] = {}
 
-    def _on_tracker_state(self, seen: Any, _: Info) -> None:
-        stamp = nanoseconds(seen.header.stamp)
+    def _on_tracker_state(self, data: bytes, _: Info) -> None:
+        try:
+            stamp = wire.stamp(data)
+        except inputs.Rejected as why:
+            self._health.reject(topics.TRACKER_STATE.name, str(why))
+            return
         arrival = self._timeline.classify(stamp)
         if arrival is Arrival.REWOUND:
             self.get_logger().warning("time jumped back; starting afresh")
@@ -71,9 +76,8 @@ class GovernorNode(LoopNode):
         elif arrival is not Arrival.NEW:
             return
         self._timeline.take(stamp, time.monotonic_ns())
-        self._seen, self._seen_at = seen, self._timeline.time
-        if seen.nearby:
-            self._nearby = seen.nearby
+        self._seen.append(data)
+        self._seen_at = self._timeline.time
         if self._seen_at >= self._due - 1e-6:
             self.alarm = 0.0  # after the rest of a backlog, so that it acts on the newest
         elif not self._simulated:
@@ -86,8 +90,10 @@ class GovernorNode(LoopNode):
         if timeline.time < self._due - 1e-6:  # the tracker has gone quiet
             timeline.bridge(time.monotonic_ns(), 0.0)
         self._due = max(self._due + self._period, timeline.time + self._period / 2)
-        if self._seen is not None and not self._adopt(self._seen) and not self._ticks:
+        if not (self._seen and self._adopt()) and not self._ticks:
             return
+        if not self._ticks:  # governors that share a computer or a radio take turns
+            self._due -= self._period * self._index / len(self._scenario.swarm.vehicles)
         assert timeline.stamp is not None
         state.header.stamp, state.tick = stamp_of(timeline.stamp), self._ticks
         vehicle, orders = self._scenario.swarm.vehicles[self._index], self._orders.known
@@ -107,10 +113,10 @@ class GovernorNode(LoopNode):
         self._describe(state, status)
         self._states.publish(state)
 
-    def _adopt(self, seen: Any) -> bool:
+    def _adopt(self) -> bool:
         """Make the tracker's newest state this tick's input, if it is sound."""
-        self._seen = None
         try:
+            seen = self._newest()
             inputs.require_frame(seen.header.frame_id, self._scenario)
             for name in _VECTORS:
                 inputs.require_sound(getattr(seen, name), self._scenario.swarm.dimension)
@@ -126,6 +132,15 @@ class GovernorNode(LoopNode):
         seen.nearby, seen.mail = self._nearby, array("d")
         self._state.seen, self._state.seen_time = seen, self._seen_at
         return True
+
+    def _newest(self) -> Any:
+        """Older states are unpacked only to find the newest separating planes."""
+        unread, self._seen = self._seen, deque(maxlen=topics.DEEP)
+        newest = seen = deserialized(unread.pop(), topics.TRACKER_STATE)
+        while self._blank and unread and not seen.nearby:
+            seen = deserialized(unread.pop(), topics.TRACKER_STATE)
+        self._nearby = seen.nearby or self._nearby
+        return newest
 
     def _collect(self, state: Any) -> None:
         """Fill in what the neighbours have sent since the last tick."""

@@ -6,25 +6,35 @@ from typing import Any
 
 from transforms3d.quaternions import quat2mat
 
+from refgov_ros.nodes.wire import Odometry
+from refgov_ros.nodes.wire import Rejected as Rejected
 from refgov_ros.scenario import Scenario
 
-
-class Rejected(Exception):
-    """Why a message is not used."""
+Measured = tuple[Sequence[float], Sequence[float]]
 
 
-def odometry(message: Any, scenario: Scenario) -> tuple[Sequence[float], Sequence[float]]:
-    """Position and velocity in the scenario's frame. A 2-D scenario ignores the height."""
-    require_frame(message.header.frame_id, scenario)
+def odometry(message: Any, scenario: Scenario) -> Measured:
+    """As `measured`, from rclpy's message."""
     pose, v = message.pose.pose, message.twist.twist.linear
-    p, q, d = pose.position, pose.orientation, scenario.swarm.dimension
-    velocity, attitude = [v.x, v.y, v.z], (q.w, q.x, q.y, q.z)
-    if attitude != (1, 0, 0, 0) and message.child_frame_id.lstrip("/") != scenario.frame:
+    p, q, frames = (
+        pose.position,
+        pose.orientation,
+        (message.header.frame_id, message.child_frame_id),
+    )
+    parts = (p.x, p.y, p.z), (q.w, q.x, q.y, q.z), (v.x, v.y, v.z)
+    return measured(Odometry(0, *frames, *parts), scenario)
+
+
+def measured(sample: Odometry, scenario: Scenario) -> Measured:
+    """Position and velocity in the scenario's frame. A 2-D scenario ignores the height."""
+    require_frame(sample.frame, scenario)
+    velocity, attitude, d = sample.twist, sample.attitude, scenario.swarm.dimension
+    if attitude != (1, 0, 0, 0) and sample.child_frame.lstrip("/") != scenario.frame:
         if not 0.9 < math.hypot(*attitude) < 1.1:
             raise Rejected("its orientation is no unit quaternion")
         require_sound(velocity, 3)
-        velocity = (quat2mat(attitude) @ velocity).tolist()
-    state = [p.x, p.y, p.z][:d], velocity[:d]
+        velocity = tuple((quat2mat(attitude) @ velocity).tolist())
+    state = sample.position[:d], velocity[:d]
     require_sound(state[0] + state[1], 2 * d, scenario.swarm.absurd)
     return state
 

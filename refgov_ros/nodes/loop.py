@@ -27,7 +27,7 @@ class Loop:
         """Wait for work, and do it. True if it was time for the chores."""
         nodes = self.nodes
         # A busy process does its chores when it is awake anyway.
-        deadline = min(self._chores_at + CHORES / 4, *(node.alarm for node in nodes))
+        deadline = min([self._chores_at + CHORES / 4, *(node.alarm for node in nodes)])
         timeout = min(timeout, deadline - time.monotonic())
         self._serve([each for node in nodes for each in node.prompt], timeout)
         for node in nodes:

@@ -1,6 +1,5 @@
 """The recorder node: hands the graph's messages, still serialized, to the bag writer."""
 
-import struct
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -10,12 +9,14 @@ from typing import Any
 from refgov_ros.analysis import topics
 from refgov_ros.analysis.topics import DEEP, Qos, Topic
 from refgov_ros.analysis.writer import BagWriter, RecordingError
+from refgov_ros.nodes import wire
 from refgov_ros.nodes.base import SECOND, Info, LoopNode
 from refgov_ros.nodes.health import ERROR, Health
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.nodes import Setup
 
 _LINGER = 0.3  # s for the last messages of the other nodes
+_OVERTAKEN = 30 * SECOND
 _OURS = (topics.ACCEL_CMD, topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.REFERENCE_VELOCITY)
 _LATCHED = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.ENGAGED, topics.TRUTH)
 _RESENT = (topics.ODOM, topics.ACCEL_CMD)  # in lockstep, until answered
@@ -60,8 +61,10 @@ class RecorderNode(LoopNode):
     ) -> None:
         when = None
         if ahead is not None:
-            seconds, rest = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
-            when = seconds * SECOND + rest - ahead
+            try:
+                when = wire.stamp(data) - ahead
+            except wire.Rejected:
+                when = self._now
             if when == (newest := self._newest.get(name, 0)) and topic in _RESENT:
                 return
             # Odometry may be stamped before a watchdog's tick, and must not overtake it here.
@@ -70,6 +73,10 @@ class RecorderNode(LoopNode):
                 self._now = when
         elif not self._simulated:
             when = info["received_timestamp"] or time.time_ns()
+            # What DDS has resent came after its successors. A longer step back is the clock's.
+            if 0 < (newest := self._newest.get(name, 0)) - when < _OVERTAKEN:
+                when = newest
+            self._newest[name] = when
         self._batch.append((when, name, topic, data))
 
     def chores(self, now: float) -> None:

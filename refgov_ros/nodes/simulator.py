@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from refgov_ros.analysis import topics
+from refgov_ros.nodes import wire
 from refgov_ros.nodes.base import (
     SECOND,
     Info,
     LoopNode,
     floats,
     message_type,
-    nanoseconds,
     stamp_of,
 )
 from refgov_ros.nodes.events import Director
@@ -61,7 +61,7 @@ class SimulatorNode(LoopNode):
         ]
         for row, port in enumerate(self._ports):
             if setup.lockstep:
-                self.prompt += [(inbox, partial(self._on_answer, row)) for inbox in port.answers]
+                self.prompt += [(box, partial(self._on_answer, row, t)) for t, box in port.answers]
             orders = self.inbox(topics.ORDERS, topics.ORDERS.of(port.name))
             self.leisurely.append((orders, partial(self._on_orders, row)))
         self._awaited: set[int] = set()
@@ -73,10 +73,10 @@ class SimulatorNode(LoopNode):
         if math.isfinite(sum(message.target) + sum(message.offset)):
             self._world.order(row, message.target, message.offset)
 
-    def _on_answer(self, row: int, message: Any, _: Info) -> None:
+    def _on_answer(self, row: int, topic: topics.Topic, data: bytes, _: Info) -> None:
         port = self._ports[row]
-        current = row in self._awaited and nanoseconds(message.header.stamp) == port.stamp
-        if current and port.read(message, self._world, row):
+        current = row in self._awaited and wire.stamp(data) == port.stamp
+        if current and port.read(topic, data, self._world, row):
             self._awaited.remove(row)
             if not self._awaited:
                 self.alarm = self._due
@@ -101,9 +101,10 @@ class SimulatorNode(LoopNode):
         """Catch up with the real clock. Ticks that were missed are not made up for."""
         world, rows = self._world, set()
         heard = sorted(
-            (info["source_timestamp"], row, place, message)
+            (info["source_timestamp"], row, place, (topic, data))
             for row, port in enumerate(self._ports)
-            for place, (message, info) in enumerate(port.answers[0].take())
+            for topic, inbox in port.answers
+            for place, (data, info) in enumerate(inbox.take())
         )[::-1]
         while world.next_time <= min(now - self._started, self._until) + 1e-9:
             # A command acts from when it was sent, so its latency counts as on a vehicle.
@@ -112,11 +113,11 @@ class SimulatorNode(LoopNode):
             while heard and (sent := (heard[-1][0] - self._epoch) / SECOND) <= end:
                 _, row, _, message = heard.pop()
                 before = world.command[row].copy()
-                self._ports[row].read(message, world, row)
+                self._ports[row].read(*message, world, row)
                 effect[row] += (world.command[row] - before) * min((end - sent) / span, 1.0)
             rows.update(self._step(effect))
         for _, row, _, message in reversed(heard):
-            self._ports[row].read(message, world, row)
+            self._ports[row].read(*message, world, row)
         self._send(sorted(rows))
         self.alarm = self._started + world.next_time
 

@@ -19,6 +19,7 @@ GRACE = 10.0  # s for a process to end; a bridge brakes its vehicle first
 RESTART_DELAY = 1.0  # s
 _MOST_RESTARTS = 3  # of one process in a simulation; in flight there is no limit
 _BAD_INPUT = 2
+_NO_LOG_FILE = "--ros-args", "--disable-external-lib-logs"  # no node starts if it cannot make one
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Supervisor:
             command = [sys.executable, "-m", "refgov_ros.nodes", *child.process.arguments]
             # In a session of its own, so that Ctrl-C reaches us alone and we stop them in order.
             child.running = subprocess.Popen(
-                [*command, f"--channel={theirs.fileno()}"],
+                [*command, f"--channel={theirs.fileno()}", *_NO_LOG_FILE],
                 env=self._environment,
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is the verdict's
@@ -103,7 +104,9 @@ class Supervisor:
         child.channel.close()
         child.running = child.channel = None
         process, ending = child.process, self.over
-        if status == _BAD_INPUT and not child.ready and not ending:
+        # Vehicles may be in the air, so a disk that is full from the start stops nothing there.
+        needed = self._simulated or "recorder" not in process.nodes
+        if status == _BAD_INPUT and needed and not child.ready and not ending:
             self.refused = self.over = True
             return
         self.over |= process.ends_run

@@ -12,7 +12,7 @@ from refgov_ros.analysis.ticks import tick_tracker
 from refgov_ros.control.separation import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker import Tracker, TrackerState
-from refgov_ros.nodes import inputs
+from refgov_ros.nodes import inputs, wire
 from refgov_ros.nodes.base import (
     Info,
     LoopNode,
@@ -65,7 +65,8 @@ class TrackerNode(LoopNode):
             if swarm.separation and i != index
         }
         self._letter = message_type(topics.SEPARATION)()
-        self.prompt.append((self.inbox(topics.ODOM, odom), self._on_odometry))
+        self._odometry = self.inbox(topics.ODOM, odom, raw=True)
+        self.prompt.append((self._odometry, self._on_odometry))
         if self._simulated:
             self.prompt.append((self.inbox(topics.CLOCK), self._on_clock))
         if not engaged:
@@ -92,13 +93,13 @@ class TrackerNode(LoopNode):
     def _on_engaged(self, message: Any, _: Info) -> None:
         self._engaged = message.data
 
-    def _on_odometry(self, message: Any, _: Info) -> None:
+    def _on_odometry(self, data: bytes, _: Info) -> None:
         try:
-            measured = inputs.odometry(message, self._scenario)
+            sample = wire.odometry(data)
+            stamp, measured = sample.stamp, inputs.measured(sample, self._scenario)
         except inputs.Rejected as why:
             self._health.reject("odom", str(why))
             return
-        stamp = nanoseconds(message.header.stamp)
         arrival = self._timeline.classify(stamp)
         if arrival is Arrival.REPEAT and self._simulated:
             self._commands.publish(self._command)  # a simulator in lockstep has missed it
@@ -122,8 +123,12 @@ class TrackerNode(LoopNode):
             self._tick((), (), self._period)
 
     def ring(self, now: float) -> None:
-        self._timeline.bridge(time.monotonic_ns(), 0.0)
-        self._tick((), (), self._period)
+        ticks = self._ticks
+        for data, info in self._odometry.take():  # it may have come while the process was busy
+            self._on_odometry(data, info)
+        if self._ticks == ticks:
+            self._timeline.bridge(time.monotonic_ns(), 0.0)
+            self._tick((), (), self._period)
 
     def _tick(self, position: Sequence[float], velocity: Sequence[float], wait: float) -> None:
         if not self._simulated:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from refgov_ros.analysis import topics
-from refgov_ros.nodes.base import SECOND, LoopNode, message_type, stamp_of
+from refgov_ros.nodes import wire
+from refgov_ros.nodes.base import SECOND, Inbox, LoopNode, deserialized, message_type, stamp_of
 from refgov_ros.nodes.world import World
 from refgov_ros.scenario import Scenario
 
@@ -29,13 +29,12 @@ class VehiclePort:
         self._clock = None
         if lockstep and gaps:
             self._clock = node.publisher(topics.CLOCK, topics.vehicle_clock(name))
-        self.answers = []
-        if not follows:
-            accel_cmd = topics.resolved(topics.ACCEL_CMD, scenario, index)
-            self.answers.append(node.inbox(topics.ACCEL_CMD, accel_cmd, topics.ACCEL_CMD.offered))
-        if follows or self._clock is not None:
-            state = topics.TRACKER_STATE
-            self.answers.append(node.inbox(state, state.of(name), state.offered))
+        sources = [topics.ACCEL_CMD] * (not follows)
+        sources += [topics.TRACKER_STATE] * (follows or self._clock is not None)
+        self.answers: list[tuple[topics.Topic, Inbox]] = [
+            (topic, node.inbox(topic, topics.resolved(topic, scenario, index), topic.offered, True))
+            for topic in sources
+        ]
         self.stamp = 0  # of the tick that the tracker is to answer
         self._measured = 0  # the stamp of the last odometry
         self._opens_gap = False
@@ -82,13 +81,13 @@ class VehiclePort:
             for stamp in [self._measured] * self._opens_gap + [self.stamp]:
                 self._clock.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
 
-    def read(self, message: Any, world: World, row: int) -> bool:
-        """Give the plant an accel_cmd or a tracker_state. False if that is no answer."""
+    def read(self, topic: topics.Topic, data: bytes, world: World, row: int) -> bool:
+        """Give the plant a message from `answers`. False if that is no answer."""
         d = world.command.shape[1]
-        if hasattr(message, "accel"):
-            linear = message.accel.linear
-            command = [linear.x, linear.y, linear.z][:d]
-        elif not message.known:  # it has no command to give
+        command: Sequence[float]
+        if topic is topics.ACCEL_CMD:
+            command = wire.acceleration(data)[:d]
+        elif not (message := deserialized(data, topic)).known:  # it has no command to give
             command = [0.0] * d
         elif self._follows and len(message.position) == len(message.velocity) == d:
             world.motion[:, row] = message.position, message.velocity

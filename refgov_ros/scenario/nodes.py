@@ -10,7 +10,7 @@ from pathlib import Path
 
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario.autopilot import check_flight
+from refgov_ros.scenario.autopilot import check_flight, require_mavlink
 from refgov_ros.scenario.values import Scenario
 
 BACKENDS = ("sim", "mavlink", "external")
@@ -102,6 +102,8 @@ def require_fit(scenario: Scenario, setup: Setup) -> None:
             raise InputError(f"{key}: {value!r} is unknown; {suggest(value, known)}")
     if setup.backend == "mavlink":
         check_flight(scenario.swarm, scenario.autopilots, source)
+        if chosen(scenario, setup.vehicles):
+            require_mavlink()
     for key in ("plant", "lockstep", "speed"):
         if not setup.simulated and getattr(setup, key) != getattr(Setup, key):
             raise InputError(f"{key}: belongs with the backend sim, not with {setup.backend}")

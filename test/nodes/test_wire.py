@@ -1,0 +1,35 @@
+"""Our reading of serialized messages, beside ROS's own writing of them."""
+
+import pytest
+from geometry_msgs.msg import AccelStamped
+from nodes.probe import odometry
+from rclpy.serialization import serialize_message
+
+from refgov_ros.analysis.definitions import typestore
+from refgov_ros.nodes import wire
+
+KIND = "nav_msgs/msg/Odometry"
+
+
+@pytest.mark.parametrize("letters", range(9))
+def test_fields_are_found_after_names_of_any_length_in_either_byte_order(letters):
+    frame, child = "f" * letters, "é" * (letters // 3)
+    message = odometry(12.5, (1, 2, 3), (8, 9, 10), frame, (7, 4, 5, 6), child)
+    message.pose.covariance[:] = -1
+    little = serialize_message(message)
+    store = typestore()
+    big = bytes(store.serialize_cdr(store.deserialize_cdr(little, KIND), KIND, little_endian=False))
+    expected = 12_500_000_000, frame, child, (1, 2, 3), (7, 4, 5, 6), (8, 9, 10)
+    assert wire.odometry(little) == wire.odometry(big) == expected
+
+    command = AccelStamped(header=message.header)
+    command.accel.linear = message.twist.twist.linear
+    assert wire.acceleration(serialize_message(command)) == (8, 9, 10)
+    assert wire.stamp(serialize_message(command)) == expected[0]
+
+
+def test_garbled_bytes_are_refused():
+    data = serialize_message(odometry(1.0, (1, 2, 3)))
+    for garbled in (b"", data[:10], data[:100], b"\0\7" + data[2:], data[:12] + b"\xff" * 800):
+        with pytest.raises(wire.Rejected):
+            wire.odometry(garbled)
