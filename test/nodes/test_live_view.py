@@ -1,0 +1,75 @@
+"""/markers, /tf and the RViz window."""
+
+import os
+import signal
+from collections import Counter
+from pathlib import Path
+
+import pytest
+import yaml
+from nodes.probe import LATCHED, Vehicle, fly, odometry
+from nodes.runs import WALL, running, small
+from visualization_msgs.msg import MarkerArray
+
+from refgov_ros.nodes.messages_build import ensure_tf
+from refgov_ros.nodes.tracker import TrackerNode
+from refgov_ros.nodes.viewer import ViewerNode
+from refgov_ros.scenario import from_mapping
+
+ROCK = {"type": "keep_out_ball", "center": [0.5, 1], "radius": 0.25}
+SCENARIO = from_mapping(small(constraints=small()["constraints"] | {"rock": ROCK}), verify=False)
+
+
+def test_markers_show_the_scenery_the_vehicles_their_references_and_links(probe):
+    probe.start(ViewerNode, SCENARIO, sim_time=False)
+    for index in range(2):
+        probe.start(TrackerNode, SCENARIO, index)
+    pictures = probe.listen("/markers", MarkerArray, LATCHED)
+    vehicles = [Vehicle(probe, "a", (-1, 0.5)), Vehicle(probe, "b", (1, -0.5))]
+
+    def drawn():
+        return {(m.ns, m.id): m for picture in pictures for m in picture.markers}
+
+    def complete():
+        groups = Counter(group for group, _ in drawn())
+        return groups["references"] == groups["vehicles"] == 2 and groups["fence"]
+
+    fly(vehicles, complete, "a whole picture")
+    markers = drawn()
+    assert {marker.header.frame_id for marker in markers.values()} == {"world"}
+    for group in ("vehicles", "references"):
+        assert (markers[group, 1].pose.position.x, markers[group, 1].pose.position.y) == (1, -0.5)
+    assert [(p.x, p.y) for p in markers["links", 0].points] == [(-1, 0.5), (1, -0.5)]
+    (rock,) = (marker for (group, _), marker in markers.items() if group == "obstacles")
+    assert (rock.pose.position.x, rock.pose.position.y, rock.scale.x) == pytest.approx(
+        (0.5, 1, 0.5)
+    )
+    fence = [p for (group, _), m in markers.items() if group == "fence" for p in m.points]
+    assert [max(abs(p.x), abs(p.y)) for p in fence] == pytest.approx([WALL] * len(fence))
+
+
+def test_tf_places_each_body_in_the_scenarios_frame(probe):
+    ensure_tf()
+    from tf2_msgs.msg import TFMessage
+
+    probe.start(ViewerNode, SCENARIO, sim_time=False)
+    heard, vehicle = probe.listen("/tf", TFMessage), Vehicle(probe, "b", (0, 0))
+    pose = odometry(1.0, (1, -0.5, 3), attitude=(0.6, 0, 0, 0.8))
+    (found,) = probe.until(lambda: vehicle.send(pose) or heard, "a transform")[0].transforms
+    assert (found.header.frame_id, found.child_frame_id) == ("world", "b/base_link")
+    shift = found.transform.translation
+    assert (shift.x, shift.y, shift.z, found.transform.rotation.z) == (1, -0.5, 3, 0.8)
+
+
+def test_rviz_is_opened_on_our_config_and_closed_with_the_run(tmp_path):
+    window, told = tmp_path / "rviz2", tmp_path / "told"  # a program of that name, not RViz
+    window.write_text(f'#!/bin/sh\nprintf "%s\\n" $$ "$@" > {told}\nexec sleep 600\n')
+    window.chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    with running(tmp_path, small(frame="map"), "--rviz", "--processes=one", env=environment) as run:
+        run.until_time(0.1)
+        run.finish(signal.SIGINT)
+    pid, _, config, *frame = told.read_text().splitlines()
+    assert frame == ["-f", "map"] and not os.path.exists(f"/proc/{pid}")
+    displays = yaml.safe_load(Path(config).read_text())["Visualization Manager"]["Displays"]
+    assert "/markers" in [display.get("Topic", {}).get("Value") for display in displays]
