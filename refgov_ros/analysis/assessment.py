@@ -52,6 +52,7 @@ class Assessment:
         self._aim, self._log = self._goals.aim, Log(swarm.names)
         self._parked = np.array([vehicle.start for vehicle in swarm.vehicles], dtype=float)
         self._flying = self._flew = False  # whether anyone was judged at the last sample, and ever
+        self._time, self._gap = np.inf, min(v.longest_gap for v in swarm.vehicles) * (1 + 1e-6)
 
     def read(self) -> Iterator[tuple[Window, list[Stretch]]]:
         for window in windows(self._recording):
@@ -101,8 +102,12 @@ class Assessment:
             position = stack[latest, np.arange(judged.shape[1])]
         self._parked = position[-1]
         anyone: Mask = judged.any(axis=1)
+        times = samples.times.tolist()
         for k in np.flatnonzero(anyone | np.concatenate(([self._flying], anyone[:-1]))).tolist():
-            self._judge.add(float(samples.times[k]), position[k], velocity[k], judged[k])
+            if times[k] - self._time > self._gap:  # or the judge would draw a path across the gap
+                self._judge.add(times[k], position[k], velocity[k], np.zeros_like(judged[k]))
+            self._judge.add(times[k], position[k], velocity[k], judged[k])
+            self._time = times[k]
         self._flying, self._flew = bool(anyone[-1]), self._flew or bool(anyone.any())
 
     def _listen(self, window: Window, aims: list[Aim]) -> None:

@@ -51,14 +51,12 @@ class Bag:
             self.losses[f"{file} is empty or damaged"] = None
         if folder:
             self._check_against_metadata(found)
+        elif self.path.name in (listed := _listed(self.path.parent) or []) and len(listed) > 1:
+            self.notes.append(f"this is about one of {len(listed)} files in {self.path.parent}")
         return files
 
     def _check_against_metadata(self, found: list[Path]) -> None:
-        try:
-            text = (self.path / _METADATA).read_bytes()
-            about = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-            listed = [Path(p) for p in about["rosbag2_bagfile_information"]["relative_file_paths"]]
-        except (OSError, yaml.YAMLError, LookupError, TypeError):
+        if (listed := _listed(self.path)) is None:
             text = f"{self.path} has no readable {_METADATA}"
             if all(map(storage.is_mcap, found)):
                 self.notes.append(text)  # an MCAP file itself shows whether it was closed
@@ -66,9 +64,19 @@ class Bag:
                 self.losses[f"{text}: its recorder was killed, or is still running"] = None
             return
         names = {file.name.removesuffix(".zstd") for file in found}
-        for path in listed:
-            if path.name.removesuffix(".zstd") not in names:
-                self.losses[f"{self.path / path.name} is missing"] = None
+        for name in listed:
+            if name.removesuffix(".zstd") not in names:
+                self.losses[f"{self.path / name} is missing"] = None
+
+
+def _listed(folder: Path) -> list[str] | None:
+    """The names of the files that a folder's metadata lists, if it can be read."""
+    try:
+        text = (folder / _METADATA).read_bytes()
+        about = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        return [Path(p).name for p in about["rosbag2_bagfile_information"]["relative_file_paths"]]
+    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+        return None
 
 
 def _split_order(file: Path) -> list[str | int]:

@@ -22,7 +22,7 @@ _HEAD = 4  # bytes before the payload; the second says which end of a number com
 _ALIASES = {"bool": "uint8", "byte": "uint8", "char": "uint8"}
 
 
-class _Layout:
+class Layout:
     """Where each field of one message lies, by its dotted name."""
 
     def __init__(self, kind: str, data: bytes) -> None:
@@ -83,7 +83,7 @@ class _Layout:
                 self._walk(f"{name}.{member}" if name else member, inner)
 
 
-def _alike(kind: str, messages: Sequence[bytes]) -> Iterator[tuple[Indices, _Layout, NDArray[Any]]]:
+def _alike(kind: str, messages: Sequence[bytes]) -> Iterator[tuple[Indices, Layout, NDArray[Any]]]:
     """Groups of one layout: their rows, and their bytes as a matrix."""
     lengths = np.fromiter(map(len, messages), int, len(messages))
     for length in np.unique(lengths):
@@ -92,7 +92,7 @@ def _alike(kind: str, messages: Sequence[bytes]) -> Iterator[tuple[Indices, _Lay
         table = np.frombuffer(joined, np.uint8).reshape(len(rows), length)
         while len(rows):
             try:
-                layout = _Layout(kind, messages[rows[0]])
+                layout = Layout(kind, messages[rows[0]])
             except (ValueError, struct.error):
                 rows, table = rows[1:], table[1:]
                 continue

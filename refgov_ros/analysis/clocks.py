@@ -18,10 +18,15 @@ _SOUGHT = 40_000  # messages of a bag among which one is sought that another bag
 _RELAYS = {topics.REFERENCE_VELOCITY.type: "agreement", topics.GOVERNOR_STATE.type: "heard"}
 
 
-def bag_shifts(bags: Sequence[Bag], scenario: Scenario) -> list[int]:
-    """What to add to each bag's times, from the governors' messages that two bags both saw."""
-    sightings = [_sightings(bag, message_width(scenario.swarm.dimension)) for bag in bags]
+def bag_shifts(bags: Sequence[Bag], scenario: Scenario) -> tuple[list[int], bool]:
+    """What to add to each bag's times, from the governors' messages that two bags both saw.
+
+    Also whether that puts all the odometry on one clock.
+    """
+    width = message_width(scenario.swarm.dimension)
+    sightings, odometry = zip(*(_sightings(bag, width) for bag in bags), strict=True)
     shifts: dict[int, int] = {}
+    joined = False
     for root in range(len(bags)):
         reached = [] if root in shifts else [root]
         shifts.setdefault(root, 0)
@@ -32,12 +37,13 @@ def bag_shifts(bags: Sequence[Bag], scenario: Scenario) -> list[int]:
                     # Messages go both ways, so their delays cancel.
                     shifts[other] = shifts[known] + int(np.quantile(apart, [0.1, 0.9]).mean())
                     reached.append(other)
+        joined |= set().union(*(odometry[i] for i in reached)) == set().union(*odometry)
     slack = _AGREE + 1e9 / scenario.swarm.law.rate
-    return [shifts[i] if abs(shifts[i]) > slack else 0 for i in range(len(bags))]
+    return [shifts[i] if abs(shifts[i]) > slack else 0 for i in range(len(bags))], joined
 
 
-def _sightings(bag: Bag, width: int) -> dict[int, int]:
-    """When a bag first saw each message between governors, by the message's hash."""
+def _sightings(bag: Bag, width: int) -> tuple[dict[int, int], set[str]]:
+    """When a bag first saw each message between governors, by its hash; and its odometry topics."""
     kinds: dict[str, str] = {}
     stream = bag.messages(lambda name, kind: kinds.setdefault(name, kind) in _RELAYS)
     messages, seen = list(islice(stream, _SOUGHT)), dict[int, int]()
@@ -48,7 +54,7 @@ def _sightings(bag: Bag, width: int) -> dict[int, int]:
             for row, values in zip(np.flatnonzero(readable), found[field], strict=True):
                 for sent in values[~np.isnan(values)].reshape(-1, width):
                     seen.setdefault(hash(sent.tobytes()), chosen[row][0])
-    return seen
+    return seen, {name for name, kind in kinds.items() if kind == topics.ODOM.type}
 
 
 class Clocks:
@@ -63,9 +69,7 @@ class Clocks:
     ) -> None:
         self._names, self._note, self._lose = names, note, lose
         self._zeros: dict[int, int] = {}  # the stamp of time zero, for each vehicle
-        self._topics: dict[
-            str, tuple[int, int, int]
-        ] = {}  # zero, last stamp, and when it was taken
+        self._topics: dict[str, tuple[int, int, int]] = {}  # zero, last stamp, when it was taken
         self._origin = 0  # of the recorder's clock, so that floats keep their precision
         self._taken, self._times = np.zeros(0), np.zeros(0)  # recent pairs of the two clocks
         self._exact = False

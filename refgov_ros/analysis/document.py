@@ -31,6 +31,8 @@ def render(
     style, script = _asset("style.css"), "".join(map(_asset, _SCRIPTS if drawn else ()))
     subject = f"{recording.name}: {total} vehicle{'s' * (total > 1)} in {swarm.dimension}-D, "
     subject += f"law {swarm.law.name}. {_BASIS[summary.safe]}"
+    if total > 1 and not swarm.separation:
+        subject += " The scenario sets no separation, so vehicles may meet."
     shown = len(drawn["timeline"]["rows"]) if drawn else total
     return Template(_asset("report.html")).substitute(
         title=escape(f"{headline(summary)}: {recording.name}"),
@@ -60,8 +62,8 @@ def render(
 
 
 _BASIS = {
-    True: "The recorded positions broke no constraint and no separation.",
-    False: "The recorded positions broke a constraint or the separation.",
+    True: "The recorded positions broke no constraint.",
+    False: "The recorded positions broke a constraint.",
     None: "No violation shows in what was recorded, but data is missing.",
 }
 

@@ -1,4 +1,4 @@
-"""What the page draws, gathered while the recording streams by. Its size does not grow with time."""
+"""What the page draws, gathered as the recording streams by. Its size does not grow with time."""
 
 from typing import Any
 

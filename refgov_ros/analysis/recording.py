@@ -56,7 +56,10 @@ class Recording:
         self.vehicles = [i for i, name in enumerate(names) if not vehicles or name in vehicles]
         if len(self.vehicles) < len(names):
             self.note(f"this is about {', '.join(vehicles or ())} alone, of {len(names)} vehicles")
-        self._shifts = bag_shifts(self.bags, self.scenario) if len(self.bags) > 1 else [0]
+        self._shifts, joined = bag_shifts(self.bags, self.scenario) if paths[1:] else ([0], True)
+        if not joined:  # a distance between two vehicles is only as good as their clocks
+            say = self.lose if self.scenario.swarm.separation else self.note
+            say("the bags share no governor's message, so their clocks cannot be compared")
         for bag, shift in zip(self.bags, self._shifts, strict=True):
             if shift:
                 self.note(f"{bag.path}: its clock is {-shift / 1e9:+.2f} s off, which is corrected")

@@ -105,7 +105,7 @@ class _Node:
             if not same_boot:
                 self.start(message)
             results, output = self.tick(message)
-        except (ValueError, IndexError):
+        except (ValueError, IndexError, ArithmeticError):
             return self._break(message, f"its tick {expected} does not fit the scenario")
         for field, value in results:
             recorded = getattr(message, field)
@@ -184,7 +184,7 @@ class _GovernorNode(_Node):
             self._governor = Governor(self._swarm, [self._index], message.boot)
             return
         rate = self._swarm.law.rate
-        for idle in range(1, round((message.time - self._last.time) * rate)):
+        for idle in range(1, min(round((message.time - self._last.time) * rate), _WAITING)):
             self._governor.step(self._last.time + idle / rate)  # stopped, it only fell silent
         self._governor.restart(_ONE, message.boot)
 
@@ -232,8 +232,8 @@ def replay(recording: Recording) -> Replay:
     if ledger.first is not None:
         taken, difference = ledger.first
         difference = replace(difference, time=(taken - (taken if zero is None else zero)) / 1e9)
-        if (recorded_by := recording.about.get("release", release())) != release():
-            recording.note(f"this is release {release()}, and {recorded_by} made the recording")
+    if (recorded_by := recording.about.get("release", release())) != release():
+        recording.note(f"this is release {release()}, and {recorded_by} made the recording")
     ticks = {kind.kind: sum(n.count for n, _ in nodes if isinstance(n, kind)) for kind in kinds}
     matches = False if difference else (True if ledger.whole else None)
     return Replay(matches, ticks, ledger.max_error, difference, recording.warnings)

@@ -10,7 +10,7 @@ from refgov_ros.control.constraints import Constraint, Polytope, Round, box
 from refgov_ros.control.swarm import Rule, Swarm
 from refgov_ros.scenario.problem import users
 
-_SIGHT = 3  # sizes of the flight within which a constraint is brought into view
+_SIGHT = 1  # sizes of the flight within which a constraint is brought into view
 _MOST = 200  # shapes drawn
 
 

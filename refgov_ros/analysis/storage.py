@@ -77,7 +77,12 @@ class _Mcap:
                     code, size = _RECORD.unpack(head)
                     if code == _DATA_END:
                         return
-                    if code == 0 or size > _LARGEST or len(body := file.read(size)) < size:
+                    if code == 0 or size > _LARGEST:
+                        break
+                    if len(body := file.read(size)) < size:
+                        # Half a compressed chunk has no checksum, and may unpack to anything.
+                        if code == _CHUNK and _text(body, 28) == ("", 32):
+                            yield from self._records(body[40:].rstrip(b"\0\xff"), partial=True)
                         break
                     if code == _CHUNK:
                         yield from self._chunk(body)
@@ -98,12 +103,16 @@ class _Mcap:
             self._complain("has damaged parts, which were skipped")
             return []
 
-    def _records(self, data: bytes) -> list[Message]:
+    def _records(self, data: bytes, partial: bool = False) -> list[Message]:
         found, topics, at, end = [], self._topics, 0, len(data)
         record, message = _RECORD.unpack_from, _MESSAGE_HEAD.unpack_from
         while at < end:
-            code, size = record(data, at)
+            code, size = record(data, at) if at + _RECORD.size <= end else (0, end)
             at += _RECORD.size
+            if at + size > end:
+                if partial:
+                    break
+                raise ValueError
             if code == _MESSAGE:
                 channel, _, time = message(data, at)
                 if channel in topics:

@@ -5,12 +5,16 @@ from collections.abc import Iterable
 import click
 
 from refgov_ros.cli.common import printable
+from refgov_ros.errors import InputError
 
 _SHOWN = 12
 
 
 def _names(_: click.Context, __: click.Parameter, value: str | None) -> list[str] | None:
-    return None if value is None else value.replace(",", " ").split()
+    names = None if value is None else value.replace(",", " ").split()
+    if names == []:
+        raise InputError("--vehicles: names no vehicle")
+    return names
 
 
 bags_argument = click.argument("bags", metavar="BAG...", nargs=-1, required=True)

@@ -79,10 +79,15 @@ def _replayed(result: Replay) -> list[str]:
     if (found := result.difference) is not None:
         rows += [
             ("first difference", f"{found.topic} {found.field}, at {found.time:.3f} s"),
-            ("recorded", str(found.recorded)),
-            ("replayed", str(found.replayed or "no tick sent this message")),
+            ("recorded", _numbers(found.recorded)),
+            ("replayed", _numbers(found.replayed) or "no tick sent this message"),
         ]
     return [f"{verdict}, over {ticks}", *(f"  {label:<18}{text}" for label, text in rows)]
+
+
+def _numbers(values: list[float]) -> str:
+    more = f", and {len(values) - 6} more; --json has them all" if values[6:] else ""
+    return ", ".join(map(repr, values[:6])) + more
 
 
 def _compared(result: Comparison) -> list[str]:

@@ -21,7 +21,12 @@ from refgov_ros.sim.table import Table
 @common.out_option
 @common.csv_option
 @common.json_option
-@click.option("--plant", type=click.Choice(PLANTS), default="model", help="What is flown.")
+@click.option(
+    "--plant",
+    type=click.Choice(PLANTS),
+    default="model",
+    help="What is flown; the scenario's model by default.",
+)
 def command(
     scenario: str,
     duration: float | None,
@@ -31,6 +36,8 @@ def command(
     plant: str,
 ) -> None:
     """Fly SCENARIO without ROS, as fast as possible."""
+    if out and csv_path and out.resolve().is_relative_to(csv_path.resolve()):
+        raise InputError(f"--csv {csv_path}: is needed as a folder for --out; choose another")
     loaded = load(scenario)
     until = flight_time(loaded, duration)
     observers: list[Observer] = []

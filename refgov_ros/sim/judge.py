@@ -188,7 +188,8 @@ class Judge:
         first, second = self._candidates(positions)
         if not len(first):
             return
-        distances, names = norm(positions[:, first] - positions[:, second]), self._swarm.names
+        axes, names = np.ascontiguousarray(positions.T), self._swarm.names  # whole rows copy fast
+        distances = np.sqrt(sum(np.square(axis[first] - axis[second]) for axis in axes)).T
         if absent.any():
             distances[absent[:, first] | absent[:, second]] = FAR
 
@@ -217,7 +218,7 @@ class Judge:
 
 def _with_middles(times: Array, positions: Array, velocities: Array) -> tuple[Array, Array]:
     spans = np.diff(times)
-    dense_times = np.repeat(times, 2)[:-1]
+    dense_times = np.repeat(times.astype(float), 2)[:-1]
     dense_times[1::2] += spans / 2
     dense = np.repeat(positions, 2, axis=0)[:-1]
     dense[1::2] += np.diff(positions, axis=0) / 2

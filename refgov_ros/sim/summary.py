@@ -46,7 +46,7 @@ class Log:
         last = self._last.get((indices[0], node))
         if last is not None and last[1].tobytes() == status.tobytes():
             return
-        self._last[indices[0], node] = indices, status
+        self._last[indices[0], node] = indices, status.copy()
         before = np.full(len(status), Status.STALE if node == "tracker" else Status.OK)
         for row in np.flatnonzero(status != (before if last is None else last[1])):
             state = Status(status[row])

@@ -1,6 +1,6 @@
 // Values against time. Each span of time is drawn from its least to its greatest value.
-const TROUBLE = { held: "#7b61c4", waiting: "#b9c1cd", standby: "#b9c1cd", stale: "#e69f00", bridging: "#e6c85c", stalled: "#8c6d31" };
-const BINDING = ["#3b6ea5", "#4fa89b", "#8fb8de", "#2c4a63", "#a5cf8f", "#5f7f3a", "#a79fd0", "#8593a6"];
+const TROUBLE = { held: "#7b61c4", waiting: "#b9c1cd", standby: "#b9c1cd", stale: "#e69f00", bridging: "#e6c85c", stalled: "#8c6d31", recovering: "#f07f4f" };
+const BINDING = ["#3b6ea5", "#2a8c7f", "#2c3e57", "#6b8a2f", "#6a5a9e", "#74808f", "#1f8fbf", "#1f5c45"];
 
 // A canvas with time along it, where a click or a drag moves the slider.
 class Strip {
@@ -18,7 +18,8 @@ class Strip {
     const { pen, width, height } = this, bottom = height - 18;
     for (const t of ticks(0, data.duration, width / 75)) {
       stroke(pen, [[this.x(t), 4], [this.x(t), bottom]], GRID);
-      label(pen, `${figure(t, 6)} s`, Math.min(this.x(t), width - 16), height - 7);
+      const text = `${figure(t, 6)} s`;
+      label(pen, text, Math.min(this.x(t), width - pen.measureText(text).width / 2), height - 7);
     }
     this.paint(bottom);
     stroke(pen, [[this.x(time), 0], [this.x(time), bottom]], INK);
@@ -29,7 +30,7 @@ class Chart extends Strip {
   constructor(chart, seek) {
     const canvas = element("canvas"), shown = chart.series.some((s) => s.low.some((v) => v !== null));
     const body = shown ? canvas : element("p", "Nothing to show for this flight.");
-    byId("charts").append(element("section", element("h2", chart.title), element("p", chart.about), body));
+    byId(["clearance", "separation"].includes(chart.key) ? "safety" : "charts").append(element("section", element("h2", chart.title), element("p", chart.about), body));
     super(canvas, 46, seek);
     Object.assign(this, { chart, shown });
     const values = [...chart.series.flatMap((s) => [...s.low, ...s.high]), chart.limit, chart.log ? null : 0]
@@ -42,6 +43,15 @@ class Chart extends Strip {
 
   scaled = (value) => (this.chart.log ? Math.log10(Math.max(value, 1e-300)) : value);
 
+  // Whole decades on a logarithmic axis, or their 1, 2 and 5 where it has few.
+  levels() {
+    const { low, high } = this;
+    if (!this.chart.log) return ticks(low, high, 4);
+    if (high - low > 2.5) return ticks(low, high, 4).filter(Number.isInteger);
+    const steps = [0, 1, 2, 3].flatMap((k) => [1, 2, 5].map((m) => Math.floor(low) + k + Math.log10(m)));
+    return steps.filter((v) => v >= low && v <= high);
+  }
+
   draw(time) {
     if (this.shown) super.draw(time);
   }
@@ -49,7 +59,7 @@ class Chart extends Strip {
   paint(bottom) {
     const { pen, width, chart, low, high } = this;
     const y = (scaled) => bottom - 5 - clamp((scaled - low) / (high - low), 0, 1) * (bottom - 14);
-    for (const value of ticks(low, high, 4).filter((v) => !chart.log || Number.isInteger(v))) {
+    for (const value of this.levels()) {
       stroke(pen, [[this.left, y(value)], [width - 10, y(value)]], GRID);
       label(pen, figure(chart.log ? 10 ** value : value), this.left - 5, y(value), "right");
     }

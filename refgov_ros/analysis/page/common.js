@@ -28,6 +28,7 @@ function figure(x, digits = 3) {
 
 // About `count` round numbers between two values.
 function ticks(low, high, count) {
+  if (!(high > low && count > 0)) return [];
   const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((m) => m * power >= rough * 0.8);
   const first = Math.ceil(low / step), length = Math.floor(high / step + 1e-9) - first + 1;

@@ -16,7 +16,7 @@ function vehicleRow({ vehicle, spans }, frame) {
   const said = (...lanes) => active.filter(([lane]) => lanes.includes(lane)).map(([, text]) => text).join("; ");
   const clearance = data.frames.clearances[frame][vehicle], gap = element("td", figure(clearance));
   gap.className = clearance < 0 ? "over" : "";
-  const place = position[0] === null ? "–" : position.map((p, i) => (p + data.scene.origin[i]).toFixed(2)).join(", ");
+  const place = position[0] === null ? "–" : position.map((p, i) => (p + data.scene.origin[i]).toFixed(2).replace(/^-(0\.00)$/, "$1")).join(", ");
   return element("tr", element("td", swatch(colourOf(vehicle)), data.names[vehicle]),
     element("td", place), gap, element("td", [said(1, 2), said(0)].filter(Boolean).join("; ") || "–"));
 }

@@ -30,7 +30,7 @@ class Scene {
   wheel(event) {
     if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
     event.preventDefault();
-    const zoom = clamp(this.zoom * Math.exp(-clamp(event.deltaY, -60, 60) / 200), 0.5, 1e4);
+    const zoom = clamp(this.zoom * Math.exp(-clamp(event.deltaY, -60, 60) / 200), 0.1, 1e4);
     const pointer = [event.offsetX - this.width / 2, event.offsetY - this.height / 2];
     this.shift = this.shift.map((s, i) => pointer[i] + ((s - pointer[i]) * zoom) / this.zoom);
     this.zoom = zoom;
@@ -54,7 +54,7 @@ class Scene {
     const [x, y, z = 0] = data.scene.half;
     const corners = [[x, y, z], [-x, y, z], [x, -y, z], [-x, -y, z]].map((p) => this.turned(p));
     this.fit ??= [0, 1].map((i) => Math.max(...corners.map((p) => Math.abs(p[i]))));
-    this.scale = this.zoom * Math.min((this.width / 2 - 24) / this.fit[0], (this.height / 2 - 14) / this.fit[1]);
+    this.scale = this.zoom * Math.min(Math.max(this.width / 2 - 24, 1) / this.fit[0], (this.height / 2 - 20) / this.fit[1]);
     if (this.solid) this.ground();
     data.scene.shapes.forEach((shape) => this.shape(shape));
     if (!this.solid) this.grid();
@@ -85,7 +85,7 @@ class Scene {
     edges.forEach((edge, axis) => {
       const beside = (value, far) => this.at(moved(edge, axis, value)).map((p, i) => p + far * sides[axis][i]);
       stroke(pen, [beside(-half[axis], 0), beside(half[axis], 0)], "#b9c1cd");
-      for (const value of ticks(origin[axis] - 0.93 * half[axis], origin[axis] + 0.93 * half[axis], axis < 2 ? 5 : 3)) {
+      for (const value of ticks(origin[axis] - 0.93 * half[axis], origin[axis] + 0.93 * half[axis], axis < 2 ? 5 : 4)) {
         const from = moved(edge, axis, value - origin[axis]);
         if (axis < 2) stroke(pen, [from, moved(from, 1 - axis, -from[1 - axis])].map(this.at), GRID);
         label(pen, figure(value, 9), ...beside(from[axis], 1));
@@ -117,7 +117,10 @@ class Scene {
       if (this.solid) pen.fill();
     }
     dots.forEach((dot) => disc(pen, this.at(dot), 1, WALL));
-    if (anchor) label(pen, name, ...this.at(anchor), "center", WALL);
+    if (!anchor) return;
+    // A name that does not fit in its ball stands beneath it.
+    const [x, y] = this.at(anchor), radius = ball ? ball.radius * this.scale : Infinity;
+    label(pen, name, x, pen.measureText(name).width < 1.4 * radius ? y : y + radius + 8, "center", WALL);
   }
 
   vehicles(frame) {
