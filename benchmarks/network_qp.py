@@ -119,11 +119,12 @@ def measure(vehicles: int) -> Figures:
     """Both solvers on stretches of consecutive QPs. Raises if either gives a wrong answer."""
     scenario = _scenario(vehicles)
     assemble, states = _assembler(scenario), list(_trajectory(scenario, _SECONDS))
-    # One equality for each edge of the ring: OSQP is far slower with the Laplacian's rows.
+    # The agreement in the form that suits OSQP: on a long ring the Laplacian's rows defeat it.
     edges = np.eye(vehicles) - np.roll(np.eye(vehicles), 1, axis=1)
-    full = FullQP(edges, scenario.swarm.dimension, OSQP_TOLERANCE, _OSQP_ITERATIONS)
+    agreement = scenario.swarm.laplacian() if vehicles <= 100 else edges
+    full = FullQP(agreement, scenario.swarm.dimension, OSQP_TOLERANCE, _OSQP_ITERATIONS)
     stride = len(states) // _STRETCHES
-    length = min(stride, 2 + 3000 // vehicles)
+    length = min(stride, 4 + 100_000 // vehicles**2)
     spent, residuals, errors = [], [], []
     for start in range(0, len(states), stride):
         stretch = states[start : start + length]

@@ -7,17 +7,14 @@ from refgov_ros.control.fence import Fence
 from refgov_ros.control.swarm import Shaping
 
 
-def reduced_hessian(
-    cost_gradient: Array, cost_hessian: Array, barrier_gradient: Array, barrier_hessian: Array
-) -> Array:
+def reduced_hessian(lagrangian_hessian: Array, normal: Array) -> Array:
     """T' (Hess C - lambda Hess eta) T at a boundary equilibrium, (d - 1, d - 1).
 
     Positive definite: the point attracts. With a negative eigenvalue it is a saddle. Shaping of
     strength sigma subtracts sigma times the identity.
     """
-    multiplier = cost_gradient @ barrier_gradient / (barrier_gradient @ barrier_gradient)
-    tangents = np.linalg.svd(barrier_gradient[None])[2][1:]
-    return tangents @ (cost_hessian - multiplier * barrier_hessian) @ tangents.T
+    tangents = np.linalg.svd(normal[None])[2][1:]
+    return tangents @ lagrangian_hessian @ tangents.T
 
 
 def potential(away: Array, normal: Array, strength: Array, radius: float) -> tuple[Array, Array]:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space, solve_continuous_lyapunov
+from scipy.linalg import solve_continuous_lyapunov
 
 from refgov_ros.control.arrays import Array, norm, unit
 from refgov_ros.control.models import LocalModel
+from refgov_ros.control.shaping import reduced_hessian
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, place
 from refgov_ros.scenario.optimum import Optimum, Solver
@@ -48,9 +49,8 @@ def compatibility(best: Optimum, holdable: bool) -> Finding:
     if not best.active:
         return Finding(name, PROVED, "No margin holds the optimum back.")
     # Each threshold is a squared distance, so its gradient is zero, and in every cone, on the wall.
-    text = (
-        "The active margins vanish with their gradients on the wall, and do not move the optimum."
-    )
+    text = "The active margins vanish with their gradients on the wall, so they do not move the "
+    text += "optimum, apart from the clearance."
     return Finding(name, PROVED, text)
 
 
@@ -129,7 +129,9 @@ def boundary_equilibria(swarm: Swarm, solver: Solver, best: Optimum) -> Iterator
         for entry in found[:3]
     )
     text += f" And {len(found) - 3} more." if found[3:] else "" if found else "None was found."
-    if traps and (shaping := swarm.law.shaping):
+    if traps and swarm.law.shaping and swarm.law.robust:
+        text += " The robust law steers round obstacles, and says `stalled` if it finds no way."
+    elif traps and (shaping := swarm.law.shaping):
         enough = "exceeds" if shaping.strength > traps[0]["least_eigenvalue"] else "is not above"
         text += f" The shaping strength of {shaping.strength:g} {enough} that."
     elif found and not swarm.law.shaping:
@@ -163,9 +165,8 @@ def _equilibria(solver: Solver, row: int, near: Array) -> Iterator[tuple[Array, 
 def _classified(
     swarm: Swarm, solver: Solver, row: int, point: Array, multiplier: float
 ) -> dict[str, Any]:
-    tangents = null_space(solver.faces.normals(point)[[row]])
     hessian = solver.lagrangian_hessian(point, np.array([row]), np.array([multiplier]))
-    least = float(np.linalg.eigvalsh(tangents.T @ hessian @ tangents).min())
+    least = float(np.linalg.eigvalsh(reduced_hessian(hessian, solver.faces.normals(point)[row]))[0])
     unsure = 1e-6 * solver.objective.curvature.max()
     contact = solver.faces.contacts[row]
     return {
