@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -109,6 +110,15 @@ def tolerated_lag(kp: float, kd: float) -> float:
     """
     crossover = math.sqrt((kd**2 + math.hypot(kd**2, 2 * kp)) / 2)
     return math.atan2(kd * crossover, kp) / crossover
+
+
+def require_mavlink() -> None:
+    """Raise InputError unless the bridge's libraries are installed."""
+    if find_spec("pymavlink") is None or find_spec("serial") is None:
+        raise InputError(
+            "backend: mavlink needs pymavlink and pyserial; install refgov_ros with its mavlink "
+            'extra (in a checkout: pip install ".[mavlink]")'
+        )
 
 
 def check_flight(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:

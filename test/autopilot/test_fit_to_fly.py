@@ -1,13 +1,14 @@
 """The refusals that need no link."""
 
 import re
+import sys
 
 import pytest
 from airfield import START, build, mapping
 from test_bridge_flight import DIRECT
 
 from refgov_ros.errors import InputError
-from refgov_ros.scenario.autopilot import check_flight
+from refgov_ros.scenario.autopilot import check_flight, require_mavlink
 
 
 def check(scenario):
@@ -72,3 +73,10 @@ def test_a_url_of_another_form_is_refused(url):
     scenario["vehicles"]["v1"]["autopilot"]["url"] = url
     with pytest.raises(InputError, match="autopilot.url"):
         build(scenario)
+
+
+def test_without_pymavlink_the_extra_is_named(monkeypatch):
+    require_mavlink()
+    monkeypatch.setitem(sys.modules, "pymavlink", None)
+    with pytest.raises(InputError, match="its mavlink extra"):
+        require_mavlink()
