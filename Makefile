@@ -5,10 +5,10 @@ PYTHON ?= python3
 ifdef ROS_DISTRO
   VENV ?= .venv-$(ROS_DISTRO)
   VENV_FLAGS := --system-site-packages
-  RUN_EXTRAS := plots
+  RUN_EXTRAS := mavlink,plots
 else
   VENV ?= .venv
-  RUN_EXTRAS := plots,ros
+  RUN_EXTRAS := mavlink,plots,ros
 endif
 BIN := $(abspath $(VENV))/bin
 PYTEST := "$(BIN)/python" -m pytest
@@ -16,6 +16,8 @@ JAZZY := .venv-jazzy-wheels
 
 # The ROS wheels set the library path once and leave this flag, which would stop them doing so here.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# pip compiles nothing here, to start sooner, so Python must keep what it compiles on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run setup test test-browser test-install test-jazzy test-netns campaign bench lint clean
 .DELETE_ON_ERROR:

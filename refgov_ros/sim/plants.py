@@ -104,8 +104,11 @@ def make_plant(scenario: Scenario, kind: str = "model") -> Plant:
         module = importlib.import_module(f"refgov_ros.sim.{kind}_plant")
         plant: Plant = getattr(module, _CLASSES[kind])(scenario)
     except ModuleNotFoundError as error:
-        hint = f"pip install 'refgov_ros[{kind}]'"
-        raise InputError(f"plant: {kind} needs {error.name}; {hint}") from error
+        missing = (error.name or kind).partition(".")[0]
+        raise InputError(
+            f"plant: {kind} needs the module {missing}. Install refgov_ros with its {kind} extra "
+            f'(in a checkout: pip install ".[{kind}]")'
+        ) from error
     return plant
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 # What a sourced ROS, the wheels or an outer make leave behind.
 INHERITED = (
     *("AMENT_", "CMAKE_PREFIX_PATH", "COLCON_", "LD_LIBRARY_PATH", "PYTHONPATH", "ROS_DISTRO"),
-    *("_ROS_WHEELS_", "MAKE", "MFLAGS", "VIRTUAL_ENV", "VENV", "ARGS"),
+    *("_ROS_WHEELS_", "MAKE", "MFLAGS", "VIRTUAL_ENV", "VENV", "ARGS", "PYTHONDONTWRITEBYTECODE"),
 )
 PYTHON = Path(sys.base_prefix, "bin", f"python3.{sys.version_info.minor}")
 

@@ -80,7 +80,7 @@ def test_unsuitable_scenarios_are_refused(model, message):
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "refgov_ros.sim.basilisk_plant", raising=False)
     monkeypatch.setitem(sys.modules, "Basilisk.architecture", None)
-    with pytest.raises(InputError, match=r"install .*\[basilisk\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[basilisk\]"):
         make_plant(load("orbital_inspection"), "basilisk")
 
 

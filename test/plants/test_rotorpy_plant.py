@@ -71,5 +71,5 @@ def test_unsuitable_scenarios_are_refused(keys, message):
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "refgov_ros.sim.rotorpy_plant", raising=False)
     monkeypatch.setitem(sys.modules, "rotorpy.vehicles.multirotor", None)
-    with pytest.raises(InputError, match=r"install .*\[rotorpy\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[rotorpy\]"):
         make_plant(load("quadrotor_formation"), "rotorpy")
