@@ -14,6 +14,7 @@ from refgov_ros.scenario import Scenario
 
 _AGREE = 0.1e9  # clocks this close are taken for one: the rest is the network's delay
 _JUMP = 1e9  # a stamp that moves this much further than the recorder's clock has jumped
+_RESENT = 30e9  # the same for a reliable topic, whose old messages may come after newer ones
 _SOUGHT = 40_000  # messages of a bag among which one is sought that another bag has too
 _RELAYS = {topics.REFERENCE_VELOCITY.type: "agreement", topics.GOVERNOR_STATE.type: "heard"}
 
@@ -97,7 +98,9 @@ class Clocks:
         beyond = since - np.clip(since, self._taken[0], self._taken[-1])
         return np.interp(since, self._taken, self._times) + beyond / 1e9
 
-    def stamped(self, name: str, vehicle: int, taken: Indices, stamps: Indices) -> Array:
+    def stamped(
+        self, name: str, vehicle: int, taken: Indices, stamps: Indices, odometry: bool
+    ) -> Array:
         """The times of the next messages on one of a vehicle's topics."""
         if self._exact:
             return (stamps - self._zeros[vehicle]) / 1e9
@@ -108,9 +111,10 @@ class Clocks:
         zero, last_stamp, last_taken = self._topics[name]
         steps = np.diff(stamps, prepend=last_stamp)
         slips = steps - np.diff(taken, prepend=last_taken)
-        jumps = np.where((steps < -_JUMP) | (slips > _JUMP), slips, 0)
+        least, say = (_JUMP, self._lose) if odometry else (_RESENT, self._note)
+        jumps = np.where((steps < -least) | (slips > least), slips, 0)
         if jumps.any():
-            self._lose(f"the stamps on {name} jump; the recorder's clock bridges that")
+            say(f"the stamps on {name} jump; the recorder's clock bridges that")
         zeros = zero + np.cumsum(jumps)
         self._topics[name] = zeros[-1], stamps[-1], taken[-1]
         return (stamps - zeros) / 1e9

@@ -12,6 +12,7 @@ from refgov_ros.analysis.recording import Recording
 from refgov_ros.control.arrays import Array
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Scenario
+from refgov_ros.scenario.sizes import scene_scale
 from refgov_ros.sim.runner import simulate
 from refgov_ros.sim.summary import Summary
 
@@ -64,7 +65,7 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
     events += _goal_events(aims, places, start[0])
     scenario = replace(
         other,
-        swarm=replace(other.swarm, vehicles=vehicles),
+        swarm=replace(other.swarm, vehicles=vehicles, scale=scene_scale(vehicles)),
         events=tuple(sorted(events, key=lambda event: event.at)),
     )
     recorded = assessment.summary()

@@ -127,8 +127,9 @@ class _Decoder:
         self._simulated = bool(self._simulated)
         if _STAMP[0] not in found:
             return found | {"t": self._clocks.unstamped(found["taken"])}
-        times = self._clocks.stamped(name, vehicle, found["taken"], _stamps(found))
-        if not self._simulated and _POSITION[0] in found:
+        odometry = _POSITION[0] in found
+        times = self._clocks.stamped(name, vehicle, found["taken"], _stamps(found), odometry)
+        if not self._simulated and odometry:
             self._clocks.lead(found["taken"], times)
         return found | {"t": times}
 

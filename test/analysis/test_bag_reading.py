@@ -1,6 +1,7 @@
 """Bags as `ros2 bag record` leaves them, and several bags as one flight."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,6 +132,17 @@ def test_a_clock_that_jumps_is_unknown(judge):
     report = judge(edited(cruise("a", (0, 0)), "/a/odom", back, 2) + cruise("b", (1, 1)), status=1)
     assert (report["safe"], report["duration"]) == (None, pytest.approx(4))
     assert "the stamps on /a/odom jump" in report["warnings"][0]
+
+
+def test_ticks_that_are_sent_again_for_a_late_recorder_cost_nothing(calm, judge):
+    def resent(m):
+        old = m.topic.endswith("_state") and m.seconds < 2
+        return m._replace(time=EPOCH + 2_050_000_000) if old else m
+
+    report = judge(map(resent, as_flown(calm.messages)))
+    assert_same_flight(report, calm.summary)
+    assert report["warnings"] == []
+    assert answer("replay", Path(report["report"]).parent, "--flown", calm.scenario)["matches"]
 
 
 def test_what_two_bags_both_have_counts_once(calm, tmp_path):
