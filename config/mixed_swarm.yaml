@@ -1,11 +1,11 @@
 # Unlike vehicles with unlike costs, limits and constraints agree on one point.
-# The racer's negative drag beats its damper above 8 m/s, so the governor keeps it well below that.
+# The racer's negative drag beats its damper above 3.2 m/s, so the governor keeps it well below that.
 version: 1
 duration: 60
 vehicles:
   racer:
     start: [-6, 0]
-    model: {type: wake, gain: 0.5}
+    model: {type: wake, gain: 1.25}
     cost: {target: [7, 3], weight: [1, 2]}
   orbiter:
     start: [-6, 1]

@@ -85,6 +85,7 @@ class PaperLaw:
         self._stuck = np.zeros(len(self._patience))  # seconds
         # Looking for a stall costs more than the QP, so it is done 20 times in each `patience`.
         self._glance, self._unwatched = float(self._patience.min()) / 20, 0.0
+        self._watched = np.zeros(margins.kp.shape)  # the references at the last look
         self._feasible = np.ones(len(self._patience), dtype=bool)
         self._nearest = np.zeros(len(self._patience), dtype=int)
         self._at_limit = np.zeros(len(self._patience), dtype=bool)
@@ -111,18 +112,21 @@ class PaperLaw:
         velocity = (common - drag) * self._feasible[:, None]
         self._unwatched += span
         if self._unwatched >= self._glance:
-            frozen = self._frozen(seen, velocity, drag, normals, bounds)
+            # By the way made, not the velocity asked for: on a boundary the tracker refuses much.
+            speed = norm(seen.reference - self._watched) / self._unwatched
+            frozen = self._frozen(seen, speed, drag, normals, bounds)
+            self._watched = seen.reference.copy()
             self._stuck, self._unwatched = (self._stuck + self._unwatched) * frozen, 0.0
         status = np.where(self._stuck > self._patience, Status.STALLED.value, Status.OK.value)
         status[~self._feasible] = Status.INFEASIBLE.value
         return Decision(velocity, point, status)
 
     def _frozen(
-        self, seen: Situation, velocity: Array, drag: Array, normals: Array, bounds: Array
+        self, seen: Situation, speed: Array, drag: Array, normals: Array, bounds: Array
     ) -> Mask:
         """Resting on a boundary, though the convex barriers alone would let it go much faster."""
         margins, near = self._margins, 1e-2 * self._swarm.scale
-        speed, brisk = norm(velocity), near * self._swarm.law.gain
+        brisk = near * self._swarm.law.gain
         slow = seen.free & self._feasible & (speed < 0.1 * brisk)
         if not slow.any():
             return slow

@@ -6,8 +6,6 @@ import yaml
 from refgov_ros.scenario import from_mapping, load
 from refgov_ros.sim.runner import Flight, Observer
 
-GAINS = {"isotropic": {"kp": 4, "kd": 4}, "anisotropic": {"kp": [1, 8], "kd": [3, 5]}}
-
 
 def scenario(keys, **more):
     """From YAML text or a mapping, with `version` added and top-level keys replaced."""
@@ -29,9 +27,13 @@ class Tape(Observer):
         self.rows.append((t, position, velocity, reference, command))
 
 
-def fly(flown, seconds, guard=True):
+def fly(flown, seconds, guard=True, wind=None):
+    """`wind(t, velocity)` is a further acceleration, which only the plant feels."""
     tape = Tape()
     flight = Flight(flown, observers=[tape], guard=guard)
+    if wind is not None:
+        plant, advance = flight.plant, flight.plant.advance
+        plant.advance = lambda command, t, dt: advance(command + wind(t, plant.velocity), t, dt)
     flight.run(seconds)
     columns = map(np.array, zip(*tape.rows, strict=True))
     tape.time, tape.position, tape.velocity, tape.reference, tape.command = columns
@@ -46,3 +48,9 @@ def length(vectors):
 def said(summary, status):
     """Vehicle to cause, for those that end in this state."""
     return {n.vehicle: n.cause for n in summary.notices if n.status == status and n.lasting}
+
+
+def gradient(function, point, step=1e-6):
+    """(..., d), by central differences."""
+    moves = step * np.eye(len(point))
+    return np.stack([function(point + m) - function(point - m) for m in moves], -1) / (2 * step)

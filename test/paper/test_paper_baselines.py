@@ -27,7 +27,9 @@ LAWS = ("sgf_hocbf", "primal_dual")
 @pytest.mark.parametrize("law", LAWS)
 def test_a_formation_in_three_dimensions_follows_events_in_stages(law):
     events = [{"at": 5, "target": [-1, 0.5, 0]}, {"at": 6, "offsets": {"c": [0, 0, 1]}}]
-    flight = make_flight(scenario(KEYS, governor={"law": law}, events=events, graph="line"))
+    # With the paper's sigma, primal-dual is unstable on this graph, in continuous time too.
+    governor = {"law": law, "baseline": {"sigma": 0.4} if law == "primal_dual" else {}}
+    flight = make_flight(scenario(KEYS, governor=governor, events=events, graph="line"))
     for until in (3, 50):
         flight.run(until)
         assert flight.time == pytest.approx(until)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from paper_samples import length, scenario
+from paper_samples import gradient, length, scenario
 
 from refgov_ros.control.margins import Margins
 from refgov_ros.control.paper import paper_rows
@@ -72,12 +72,6 @@ def least_energy_outside(eta, kp, reference):
             low, span = low + span * levels[0] * first, span * levels[0]
         best = rays[low.argmin()]
     return (low.min() + span) ** 2 / 2
-
-
-def gradient(function, point, step=1e-6):
-    """(..., d), by central differences."""
-    moves = step * np.eye(len(point))
-    return np.stack([function(point + m) - function(point - m) for m in moves], -1) / (2 * step)
 
 
 def assert_rows(rows, slopes, bounds):
