@@ -31,6 +31,8 @@ def render(
     style, script = _asset("style.css"), "".join(map(_asset, _SCRIPTS if drawn else ()))
     subject = f"{recording.name}: {total} vehicle{'s' * (total > 1)} in {swarm.dimension}-D, "
     subject += f"law {swarm.law.name}. {_BASIS[summary.safe]}"
+    if drawn and drawn["standby"]:
+        subject += " A vehicle is judged only while it is engaged."
     if total > 1 and not swarm.separation:
         subject += " The scenario sets no separation, so vehicles may meet."
     shown = len(drawn["timeline"]["rows"]) if drawn else total

@@ -10,7 +10,7 @@ from refgov_ros.analysis.assessment import Stretch
 from refgov_ros.analysis.scenery import scenery
 from refgov_ros.analysis.series import Window
 from refgov_ros.analysis.thinning import Thinner
-from refgov_ros.analysis.trajectory import Samples
+from refgov_ros.analysis.trajectory import Samples, Trajectory
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.fence import FAR, Fence
 from refgov_ros.scenario import Scenario
@@ -59,24 +59,29 @@ class Envelope:
 
 
 class Plots:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, trajectory: Trajectory) -> None:
         self._swarm = swarm = scenario.swarm
+        self._engaged = trajectory.engaged
         self._fence, total = Fence(swarm.vehicles), len(swarm.vehicles)
         self._lines = total if total <= _LINES else 1
         self._charts = {key: Envelope(1 if key == "separation" else self._lines) for key in _CHARTS}
         # A frame is the time, the optimum, then each vehicle's position, reference and clearance.
         size = 1 + swarm.dimension + total * (2 * swarm.dimension + 1)
         self._frames = Thinner(min(max(_POINTS // total, 2), 2048), 3, size)
-        self._kept: dict[str, Array] = {}  # the last frame, and the first with a violation
+        self._kept: dict[str, Array] = {}  # frames that are shown however brief
 
     def add(self, window: Window, stretches: list[Stretch]) -> None:
         for i in range(len(self._swarm.vehicles)):
             ticks = window.within(topics.TRACKER_STATE, i)
             if ticks is not None:
-                margin = np.where(ticks["known"] > 0, ticks["margin"], np.nan)
+                flying = (ticks["known"] > 0) & self._engaged(i, ticks["t"])
+                margin = np.where(flying, ticks["margin"], np.nan)
                 self._charts["margin"].add(ticks["t"], margin[:, None], i)
             if (commands := window.within(topics.ACCEL_CMD, i) or ticks) is not None:
-                self._charts["effort"].add(commands["t"], norm(commands["command"])[:, None], i)
+                effort = np.where(
+                    self._engaged(i, commands["t"]), norm(commands["command"]), np.nan
+                )
+                self._charts["effort"].add(commands["t"], effort[:, None], i)
         total = len(self._swarm.vehicles)
         step = _CELLS // (total * (self._fence.size + min(total, 40))) + 1
         for stretch in stretches:
@@ -88,12 +93,12 @@ class Plots:
         position = np.where(samples.judged[..., None], samples.position, np.nan)
         common = position - stretch.aim.offsets
         optimum = np.full(d, np.nan) if stretch.optimum is None else stretch.optimum
-        mean = np.nansum(common, axis=1) / samples.judged.sum(axis=1)[:, None]
+        flying = samples.judged.sum(axis=1)
+        mean = np.nansum(common, axis=1) / np.where(flying > 1, flying, np.nan)[:, None]
         clearance, apart = self._fence.distances(position).min(axis=2), self._closest(position)
         clearance[clearance > FAR / 2] = np.nan
         charts["distance"].add(times, norm(common - optimum))
-        if position.shape[1] > 1:
-            charts["disagreement"].add(times, norm(common - mean[:, None]))
+        charts["disagreement"].add(times, norm(common - mean[:, None]))
         charts["clearance"].add(times, clearance)
         charts["separation"].add(times, apart[:, None])
 
@@ -114,6 +119,8 @@ class Plots:
             times, keys, np.broadcast_to(frames[:, None], (len(times), 3, frames.shape[1]))
         )
         self._kept["last"] = frames[-1].copy()
+        if len(whole := np.flatnonzero(flying == position.shape[1])):
+            self._kept["whole"] = frames[whole[-1]].copy()
         rounding = 2e-13 * self._swarm.extent
         broken = (least < -rounding) | (apart < self._swarm.separation - rounding)
         if broken.any():
@@ -176,13 +183,15 @@ class Plots:
         if not len(points):
             points = np.array([vehicle.start for vehicle in self._swarm.vehicles])
         origin, half, shapes = scenery(self._swarm, points)
-        broken = None
+        broken, opening = None, self._kept.get("whole", frames[-1])[0]
         if summary.violation:
+            opening = summary.violation.time
             nearest = np.abs(frames[:, 0] - summary.violation.time).argmin()
             broken = each[nearest, self._swarm.names.index(summary.violation.vehicle), :d] - origin
         return {
             "scene": {"origin": origin.tolist(), "half": half, "shapes": shapes},
             "violation": broken,
+            "opening": float(opening),
             "frames": {
                 "times": frames[:, 0].round(6).tolist(),
                 "optimum": optimum - origin,

@@ -44,7 +44,8 @@ def make_report(
     """
     recording = Recording([bags] if isinstance(bags, str | Path) else bags, scenario, vehicles)
     assessment = Assessment(recording)
-    plots, timeline = Plots(recording.scenario), Timeline(recording.scenario)
+    flight = recording.scenario, assessment.trajectory
+    plots, timeline = Plots(*flight), Timeline(*flight)
     with np.errstate(all="ignore"):  # NaN stands for what is missing
         for window, stretches in assessment.read():
             plots.add(window, stretches)
@@ -52,7 +53,7 @@ def make_report(
         summary, observed = assessment.summary(), assessment.observed.result()
         drawn = plots.scene(summary)
     if drawn is not None:
-        drawn |= _about(recording, summary)
+        drawn |= _about(recording, summary) | {"standby": assessment.trajectory.stood_by}
         drawn |= {"charts": plots.charts(summary), "timeline": timeline.result(summary)}
     text, target = render(recording, summary, observed, drawn), page or _free_name(recording)
     try:
@@ -76,7 +77,6 @@ def _about(recording: Recording, summary: Summary) -> dict[str, Any]:
         "names": swarm.names,
         "separation": swarm.separation,
         "duration": summary.duration or 1e-3,
-        "opening": summary.violation.time if summary.violation else summary.duration,
         "moments": [(name, found.time) for name, found in moments.items() if found],
     }
 

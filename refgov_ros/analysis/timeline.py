@@ -8,13 +8,14 @@ import numpy as np
 from refgov_ros.analysis import topics
 from refgov_ros.analysis.series import Window
 from refgov_ros.analysis.thinning import Thinner
+from refgov_ros.analysis.trajectory import Trajectory
 from refgov_ros.control.arrays import Array, Mask, norm
 from refgov_ros.control.status import Status
 from refgov_ros.scenario import Scenario
 from refgov_ros.sim.summary import Summary
 
 BINDING, STATE, LINKS = range(3)  # the lanes
-_COLUMNS = 4  # for each vehicle: binding, the tracker's state, the governor's, and links
+_COLUMNS = 4  # for each vehicle: binding, the governor's state, the tracker's over it, and links
 _ROWS = 24  # vehicles shown
 _NEAR = 0.01  # of the scene's size: a margin below this binds a vehicle even at rest
 _QUIET = 1e300  # the key of a tick at which there is nothing to say
@@ -24,7 +25,8 @@ _LABELS = 500
 class Timeline:
     """Each span of time shows the gravest thing in it, so that none is too brief to appear."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, trajectory: Trajectory) -> None:
+        self._engaged = trajectory.engaged
         self._swarm, total = scenario.swarm, len(scenario.swarm.vehicles)
         self._spans = Thinner(min(max(100_000 // total, 32), 1024), _COLUMNS * total, 1)
         self._labels: dict[tuple[int, str], int] = {}
@@ -36,13 +38,14 @@ class Timeline:
                 # The governor lets a reference use up its margin in no less than 1 / alpha_margin.
                 needed = _NEAR * self._swarm.scale + norm(ticks["velocity"]) / law.alpha_margin
                 binds = (ticks["known"] > 0) & (ticks["margin"] < needed)
+                binds &= self._engaged(i, ticks["t"])
                 self._mark(i, 0, ticks["t"], binds, ticks["margin"], ticks["binding"], _text)
                 status = ticks["status"]
                 starting = (status == Status.STALE) & (ticks["tick"] == 0)
-                self._mark(i, 1, ticks["t"], (status > 0) & ~starting, -status, status, _status)
+                self._mark(i, 2, ticks["t"], (status > 0) & ~starting, -status, status, _status)
             if (ticks := window.within(topics.GOVERNOR_STATE, i)) is not None:
                 status, t = ticks["status"], ticks["t"]
-                self._mark(i, 2, t, status >= Status.STALE, -status, status, _governor)
+                self._mark(i, 1, t, status >= Status.STALE, -status, status, _governor)
                 lost = (ticks["lost"] != b"") & (ticks["tick"] > law.silence * law.rate)
                 self._mark(i, 3, t, lost, 0 * t, ticks["lost"], _lost)
                 self._mark(i, 3, t, ticks["refused"] != b"", 0 * t - 1, ticks["refused"], _refused)

@@ -92,6 +92,11 @@ class Trajectory:
         both = {k: np.concatenate((truth[k][keep], measured[k][differs | ~paired])) for k in truth}
         return rows(both, np.argsort(both["t"], kind="stable"))
 
+    @property
+    def stood_by(self) -> bool:
+        """Whether some vehicle was at some time not engaged."""
+        return not all(state for switches in self._switches for _, state in switches)
+
     def engaged(self, vehicle: int, times: Array) -> Mask:
         """Without an `engaged` topic, always."""
         if not self._switches[vehicle]:

@@ -127,7 +127,8 @@ def test_only_an_engaged_vehicle_is_judged(judge):
         return [encoded(t, "/a/engaged", make("std_msgs/Bool", on)) for t, on in switches]
 
     entering = cruise("a", (-3, 0), (1, 0))
-    assert judge(entering + engaged(1.5), text=ALONE)["safe"] is True
+    page = Path(judge(entering + engaged(1.5), text=ALONE)["report"]).read_text(encoding="utf-8")
+    assert "<h1>SAFE" in page and "only while it is engaged" in page
     assert judge(entering + engaged(0.5), text=ALONE, status=1)["safe"] is False
     assert judge(entering + engaged(0)[:1], text=ALONE, status=1)["safe"] is None
 

@@ -1,5 +1,8 @@
 // Values against time. Each span of time is drawn from its least to its greatest value.
-const TROUBLE = { held: "#7b61c4", waiting: "#b9c1cd", standby: "#b9c1cd", stale: "#e69f00", bridging: "#e6c85c", stalled: "#8c6d31", recovering: "#f07f4f" };
+const TROUBLE = {
+  waiting: "#b9c1cd", standby: "#d5dae2", held: "#9d86e0", stale: "#e69f00", bridging: "#e6c85c", stalled: "#8c6d31",
+  odometry_lost: "#d55e00", recovering: "#f7a583", outside_bounds: "#e8707a", saturated: "#b5487f", infeasible: "#6e1f2c",
+};
 const BINDING = ["#3b6ea5", "#2a8c7f", "#2c3e57", "#6b8a2f", "#6a5a9e", "#74808f", "#1f8fbf", "#1f5c45"];
 
 // A canvas with time along it, where a click or a drag moves the slider.

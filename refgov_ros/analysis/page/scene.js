@@ -13,7 +13,7 @@ class Scene {
   }
 
   reset() {
-    Object.assign(this, { zoom: 1, shift: [0, 0], yaw: this.solid ? -0.5 : 0, tilt: this.solid ? 0.5 : Math.PI / 2 });
+    Object.assign(this, { zoom: 1, shift: [0, 0], yaw: this.solid ? -0.5 : 0, tilt: this.solid ? 0.7 : Math.PI / 2 });
     this.fit = null;
   }
 
@@ -54,7 +54,7 @@ class Scene {
     const [x, y, z = 0] = data.scene.half;
     const corners = [[x, y, z], [-x, y, z], [x, -y, z], [-x, -y, z]].map((p) => this.turned(p));
     this.fit ??= [0, 1].map((i) => Math.max(...corners.map((p) => Math.abs(p[i]))));
-    this.scale = this.zoom * Math.min(Math.max(this.width / 2 - 24, 1) / this.fit[0], (this.height / 2 - 20) / this.fit[1]);
+    this.scale = this.zoom * Math.min(Math.max(this.width / 2 - (this.solid ? 66 : 24), 1) / this.fit[0], (this.height / 2 - 20) / this.fit[1]);
     if (this.solid) this.ground();
     data.scene.shapes.forEach((shape) => this.shape(shape));
     if (!this.solid) this.grid();
@@ -120,7 +120,7 @@ class Scene {
     if (!anchor) return;
     // A name that does not fit in its ball stands beneath it.
     const [x, y] = this.at(anchor), radius = ball ? ball.radius * this.scale : Infinity;
-    label(pen, name, x, pen.measureText(name).width < 1.4 * radius ? y : y + radius + 8, "center", WALL);
+    label(pen, name, x, pen.measureText(name).width < 1.4 * radius ? y + (ball ? radius / 2 : 0) : y + radius + 8, "center", WALL);
   }
 
   vehicles(frame) {
