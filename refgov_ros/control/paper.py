@@ -156,7 +156,7 @@ class PaperLaw:
         return frozen & ((beyond > 0) | hurries(bounds[:, : fence.size]))
 
     def _repeated(self, normals: Array, touching: Mask) -> Mask:
-        """The rows heard for which our own stand in. The rest may be true barriers, so they count."""
+        """The rows heard for which our own stand in. The rest may be true barriers, and count."""
         heard, d, faces = self._agreement.heard_rows, normals.shape[2], touching.shape[1]
         parallel = (heard[..., :d] @ normals.transpose(0, 2, 1) > 1 - 1e-6).any(axis=2)
         if not self._one_fence:

@@ -1,6 +1,7 @@
 """Where the paper's law fails, it holds and says so."""
 
 import numpy as np
+import pytest
 from paper_samples import fly, length, said, scenario, shipped
 
 PAPER = {"law": "paper"}
@@ -45,3 +46,32 @@ def test_resting_on_a_neighbours_own_wall_is_no_stall():
     """
     run = fly(scenario(keys), 30)
     assert length(run.position[-1] - [1, 1]).max() < 1e-4 and not run.summary.notices
+
+
+@pytest.mark.parametrize(("weight", "settles"), [(2, True), (4.5, False)])
+def test_it_swings_ever_wider_once_gain_times_weight_exceeds_kd(weight, settles):
+    vehicle = {"start": [0, 0], "cost": {"target": [1, 0], "weight": weight}}
+    run = fly(scenario({"vehicles": {"a": vehicle}}, governor=PAPER), 30)
+    swing = length(run.position[run.time > 25] - [1, 0]).max()
+    assert swing < 0.01 if settles else swing > 2
+
+
+@pytest.mark.parametrize(("size", "origin"), [(1e-2, 0), (1e3, 0), (1, 1e5)])
+def test_a_stall_is_the_same_in_a_scene_of_any_size_and_place(size, origin):
+    def flown(size, origin):
+        a, b, target, center, low, high = origin + size * np.array(
+            [[-1, 0.05], [-1.1, 0.1], [3, 0], [0, 0], [-2, -2], [2, 2]]
+        )
+        keys = {
+            "defaults": {"cost": {"target": target, "weight": [0.2, 2]}, "tracker": {"rate": 40}},
+            "vehicles": {"a": {"start": a}, "b": {"start": b}},
+            "constraints": {
+                "room": {"type": "box", "min": low, "max": high},
+                "rock": {"type": "keep_out_ball", "center": center, "radius": 0.5 * size},
+            },
+        }
+        run = fly(scenario(keys, governor=PAPER | {"rate": 10, "alpha_reference": 0.5}), 35)
+        assert run.summary.safe and said(run.summary, "stalled") == {"a": "rock", "b": "rock"}
+        return (run.position - origin) / size
+
+    assert np.abs(flown(size, origin) - flown(1, 0)).max() < 1e-6

@@ -24,7 +24,7 @@ def test_it_reaches_an_interior_optimum_where_plain_pd_does_not(law):
     keys = shipped("internal_model")
     assert late_error(keys, law) < 1e-4
     keys["defaults"]["tracker"]["internal_model"] = False
-    assert late_error(keys, law) > 1e-2
+    assert late_error(keys, law) > 2e-2
 
 
 def test_the_augmented_lyapunov_function_falls_while_the_trackers_own_rises():
