@@ -13,12 +13,15 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
+
 from refgov_ros.analysis import topics
 from refgov_ros.analysis.bag import Bag
 from refgov_ros.analysis.cdr import Layout
 from refgov_ros.analysis.recorder import EPOCH, Recorder
 from refgov_ros.analysis.report import make_report
 from refgov_ros.analysis.writer import BagWriter
+from refgov_ros.control.arrays import Array
 from refgov_ros.scenario import load
 from refgov_ros.sim.runner import Flight, Observer
 
@@ -65,13 +68,13 @@ def _as_flight(rows: list[Row]) -> list[Row]:
 def _stretch(rows: list[Row], seconds: int, folder: Path) -> None:
     start, end = (EPOCH + k * SECOND for k in (FLOWN - 1, FLOWN))
     last = [(t, name, kind, bytearray(data)) for t, name, kind, data in rows if start <= t < end]
-    counters = []  # each is a field in a message of the last second, and its growth in a second
+    counters: list[tuple[Array, int]] = []  # a field of one of these, and its growth in a second
     for _, name, kind, data in last:
         places, rate = Layout(kind, bytes(data)).places, sum(row[1] == name for row in last)
         for field, step in {"header.stamp.sec": 1, "time": 1, "tick": rate, "step": rate}.items():
             if field in places:
                 dtype, at, _ = places[field]
-                counters.append((memoryview(data)[at : at + dtype.itemsize].cast(dtype.char), step))
+                counters.append((np.frombuffer(data, dtype, 1, at), step))
     with BagWriter(folder, load(SCENARIO), "external") as bag:
         for t, name, kind, message in (row for row in rows if row[0] < end):
             bag.add(name, kind)

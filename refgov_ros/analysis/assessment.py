@@ -101,7 +101,7 @@ class Assessment:
             stack = np.concatenate((self._parked[None], position))
             position = stack[latest, np.arange(judged.shape[1])]
         self._parked = position[-1]
-        anyone: Mask = judged.any(axis=1)
+        anyone: Mask = np.asarray(judged.any(axis=1))
         times = samples.times.tolist()
         for k in np.flatnonzero(anyone | np.concatenate(([self._flying], anyone[:-1]))).tolist():
             if times[k] - self._time > self._gap:  # or the judge would draw a path across the gap

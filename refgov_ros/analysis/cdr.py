@@ -120,6 +120,7 @@ def columns(kind: str, messages: Sequence[bytes], names: Sequence[str]) -> tuple
             np.zeros(shape, sample.dtype) if sample.dtype.kind == "S" else np.full(shape, np.nan)
         )
         for rows, values in pieces:
-            column[(rows, *map(slice, values.shape[1:]))] = values
+            place: Any = rows, *map(slice, values.shape[1:])
+            column[place] = values
         found[name] = column[readable]
     return found, readable

@@ -138,10 +138,8 @@ class Plots:
         return least
 
     def charts(self, summary: Summary) -> list[dict[str, Any]]:
-        swarm, marks = (
-            self._swarm,
-            {"clearance": summary.closest, "separation": summary.closest_pair},
-        )
+        swarm = self._swarm
+        marks = {"clearance": summary.closest, "separation": summary.closest_pair}
         accel = max(vehicle.limits.accel for vehicle in swarm.vehicles)
         limits = {
             "clearance": 0,

@@ -144,7 +144,7 @@ class _Decoder:
             self._clocks.set_zeros([zero + round(s.clock_offset * 1e9) for s in self._scenario.sim])
             self._simulated = True
         self._clocks.lead(found["taken"], found["time"])
-        flat = {name: found[name].reshape(-1, d) for name in ("position", "velocity")}
+        flat: Columns = {name: found[name].reshape(-1, d) for name in ("position", "velocity")}
         flat["t"] = np.repeat(found["time"], vehicles.shape[1])
         order = np.argsort(vehicles.ravel(), kind="stable")
         edges = np.searchsorted(vehicles.ravel()[order], np.arange(len(self._scenario.sim) + 1))

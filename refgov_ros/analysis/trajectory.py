@@ -130,10 +130,10 @@ class Trajectory:
                     switches.append((t, state))
         odometry = window.within(topics.ODOM, i)
         gap = self._vehicles[i].longest_gap * (1 + 1e-6)
-        for kind, times in enumerate((tracked, () if odometry is None else odometry["t"])):
+        for kind, times in enumerate((tracked, np.zeros(0) if odometry is None else odometry["t"])):
             if len(times):
                 self._first[kind, i] = np.fmin(self._first[kind, i], times[0])
-                edges = np.concatenate(([self._last[kind, i]], times))
+                edges: Array = np.concatenate(([self._last[kind, i]], times))
                 spans, self._last[kind, i] = np.diff(edges), times[-1]
                 for k in np.flatnonzero(spans > (max(gap, _GRACE) if kind else gap)):
                     if not (kind and self._dropped(i, edges[k], edges[k + 1])):

@@ -26,7 +26,7 @@ from refgov_ros.errors import InputError
 from refgov_ros.scenario import Scenario
 
 SYNC_PERIOD = 0.4  # s; leaves the disk the rest of a second
-_CHECKED = {
+_CHECKED: dict[int, int] = {
     zstd.CompressionParameter.checksum_flag: 1,
     zstd.CompressionParameter.compression_level: 1,
 }

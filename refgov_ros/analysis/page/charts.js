@@ -71,13 +71,14 @@ class Chart extends Strip {
       stroke(pen, [[this.left, level], [width - 10, level]], ALARM, 1, [4, 3]);
     }
     for (const series of chart.series) {
-      const points = series.low.flatMap((least, i) => {
-        // An empty span lifts the pen only if it is longer than messages are apart.
+      // An empty span lifts the pen only if it is longer than messages are apart.
+      const line = (values) => series.low.flatMap((least, i) => {
         if (least === null) return series.low.slice(i, i + chart.bridge).some((v) => v !== null) ? [] : [null];
-        const falling = (series.low[i + 1] ?? least) < least, x = this.x((i + 0.5) * chart.width);
-        return (falling ? [series.high[i], least] : [least, series.high[i]]).map((v) => [x, y(this.scaled(v))]);
+        return values(least, i).map((v) => [this.x((i + 0.5) * chart.width), y(this.scaled(v))]);
       });
-      stroke(pen, points, colourOf(series.vehicle), 1.4);
+      const band = line((least, i) => ((series.low[i + 1] ?? least) < least ? [series.high[i], least] : [least, series.high[i]]));
+      stroke(pen, band, series.vehicle === null ? "#c3cfdf" : colourOf(series.vehicle), 1.4);
+      if (series.vehicle === null) stroke(pen, line((least) => [least]), INK, 1.4);
     }
     if (chart.mark) disc(pen, [this.x(chart.mark[0]), y(this.scaled(chart.mark[1]))], 3.5, "#fff", INK);
   }

@@ -4,7 +4,7 @@ const INK = "#1c2430", SOFT = "#5d6878", GRID = "#e8ebf0", ALARM = "#c22a2a";
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7b61c4", "#8c6d31"];
 
 const byId = (id) => document.getElementById(id);
-const colourOf = (vehicle) => (vehicle === null ? INK : COLOURS[vehicle % COLOURS.length]);
+const colourOf = (vehicle) => COLOURS[vehicle % COLOURS.length];
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
 
 function element(tag, ...children) {
