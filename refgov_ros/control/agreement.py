@@ -35,7 +35,7 @@ class Agreement:
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, absurd: float) -> None:
         self._swarm, self._absurd = swarm, absurd
-        self._own = np.array(indices, dtype=float)
+        self.indices, self._own = np.array(indices), np.array(indices, dtype=float)
         n, d, total = len(indices), swarm.dimension, len(swarm.vehicles)
         degree = max(1, *(len(swarm.senders[i]) for i in indices))
         self._sender = np.full((n, degree), -1)

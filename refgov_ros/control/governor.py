@@ -25,7 +25,7 @@ class GovernorState(NamedTuple):
 
     status: Indices  # (n,) of `Status`
     velocity: Array  # (n, d): for `Tracker.request`
-    wish: Array  # (n, d): from the reference to the slot; for `Tracker.request`
+    wish: Array  # (n, d): its heading times the way left to its slot; for `Tracker.request`
     point: Array  # (n, d): its view of the common point
     message: Array  # (n, width): for its neighbours' `receive`
 
@@ -106,12 +106,12 @@ class Governor:
         situation = Situation(
             seen.reference, seen.position, seen.velocity, self.target, self.offset, free
         )
-        velocity, point, status = self._law.decide(now, span, situation)
+        velocity, point, status, wish = self._law.decide(now, span, situation)
         if stale:
             velocity, status[:] = np.zeros(velocity.shape), Status.STALE.value
         if not every(seen.known):
             status[~seen.known] = Status.WAITING.value
-        wish = point + self.offset - seen.reference if self._swarm.law.robust else velocity
+        wish = velocity if wish is None else wish
         self.state = GovernorState(status, velocity, wish, point, self.agreement.message())
         return self.state
 

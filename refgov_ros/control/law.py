@@ -20,6 +20,7 @@ class Decision(NamedTuple):
     velocity: Array  # (n, d): rho
     point: Array  # (n, d): the vehicle's view of the common point
     status: Indices  # (n,): OK, INFEASIBLE or STALLED
+    wish: Array | None = None  # (n, d): its heading times the way left; `velocity` if None
 
 
 class GovernorLaw(Protocol):

@@ -23,7 +23,7 @@ class Nearby:
         self.position = rows[..., 1 : 1 + d]  # of its reference, when last heard
         self.clearance = rows[..., 1 + d]
         self.yields = rows[..., 2 + d]  # 1 if it can make way, else 0
-        self.wish = rows[..., 3 + d : 3 + 2 * d]  # from its reference to its slot
+        self.wish = rows[..., 3 + d : 3 + 2 * d]  # its heading times the way left to its slot
         self.planes = rows[..., 3 + 2 * d :]  # twice (normal, offset)
         self.center, self.radius = table[:, -1, 1 : 1 + d], table[:, -1, 1 + d]
         planes = self.planes.reshape(len(table), 2 * PEERS, d + 1)

@@ -19,15 +19,16 @@ class Progress:
     def __init__(self, law: Law, margins: Margins, scale: float) -> None:
         self._patience, self._scale = patience(law, margins), scale
         self._best, self._aim = np.full(len(margins.kp), np.inf), np.zeros(margins.kp.shape)
+        self._since = np.zeros(len(margins.kp))
         self.waited = np.zeros(len(margins.kp))  # in units of its patience
 
     def restart(self, rows: Mask) -> None:
         self._best[rows] = np.inf
 
-    def update(self, span: float, aim: Array, remaining: Array, free: Mask) -> None:
+    def update(self, due: Mask, now: float, aim: Array, remaining: Array, free: Mask) -> None:
         stride = np.minimum(0.02 * remaining, 2e-3 * self._scale)
         afresh = (remaining < self._best - stride) | (norm(aim - self._aim) > 5 * stride)
-        afresh |= ~free | (remaining < 1e-3 * self._scale)
-        self._best = np.where(afresh, remaining, self._best)
-        self._aim = np.where(afresh[:, None], aim, self._aim)
-        self.waited = (self.waited + span / self._patience) * ~afresh
+        afresh = due & (afresh | ~free | (remaining < 1e-3 * self._scale) | (now < self._since))
+        self._best[afresh], self._aim[afresh] = remaining[afresh], aim[afresh]
+        self._since[afresh] = now
+        self.waited = np.where(due, (now - self._since) / self._patience, self.waited)

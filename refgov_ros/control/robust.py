@@ -8,11 +8,25 @@ allows speed only in proportion to the clearance.
 import numpy as np
 
 from refgov_ros.control.agreement import Agreement
-from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, limit, norm, unit
+from refgov_ros.control.arrays import (
+    TINY,
+    Array,
+    Mask,
+    apply,
+    dot,
+    every,
+    least,
+    limit,
+    norm,
+    some,
+    unit,
+)
 from refgov_ros.control.costs import Costs
+from refgov_ros.control.courtesy import Courtesy
 from refgov_ros.control.goal import Goal
 from refgov_ros.control.law import Decision, Situation
 from refgov_ros.control.margins import LIMITS, Margins, safe_share
+from refgov_ros.control.nearby import PEERS
 from refgov_ros.control.progress import Progress
 from refgov_ros.control.projection import project
 from refgov_ros.control.status import Status
@@ -20,7 +34,7 @@ from refgov_ros.control.steering import Steering
 from refgov_ros.control.swarm import Swarm
 
 _BERTH = 0.6  # of the remaining distance, within which a boundary repels
-_REPLAN = 4  # ticks between choices of heading
+_REVIEW = 5  # ticks between looks at the progress and the route
 
 
 class RobustLaw:
@@ -33,38 +47,50 @@ class RobustLaw:
         self._steering = Steering(margins, swarm.separation) if law.shaping and hindered else None
         self._gain = law.sampled(law.gain)
         self._horizons = 1 / law.sampled(law.alpha_margin), 1 / law.sampled(law.alpha_domain)
-        self._ticks = 0
-        self._slack = np.zeros((len(margins.kp), 1))
-        self._at_limit = np.zeros(len(margins.kp), dtype=bool)
+        n = len(margins.kp)
+        self._courtesy = Courtesy(margins, agreement.indices, swarm.separation)
+        self._ticks = np.zeros(n, dtype=int)  # by row, so that a batch acts as its nodes would
+        self._slack = np.zeros((n, 1))
+        self._at_limit, self._status = np.zeros(n, dtype=bool), np.full(n, Status.OK.value)
+        others = 2 * PEERS * bool(swarm.separation) + margins.pulled
+        self._alpha = np.hstack((margins.fence.alpha, np.full((n, others), law.alpha_reference)))
+        self._brisk = np.maximum(self._alpha, self._gain)
+        self._now_and_then = np.array([0.0, self._horizons[0]])[:, None, None]
 
     def restart(self, rows: Mask) -> None:
+        self._ticks[rows] = 0
         self._goal.restart(rows)
         self._progress.restart(rows)
         if self._steering is not None:
             self._steering.restart(rows)
 
     def decide(self, now: float, span: float, seen: Situation) -> Decision:
-        goal, progress = self._goal, self._progress
+        goal = self._goal
         goal.update(now, span, seen)
         aim = goal.point + seen.offset
         way = aim - seen.reference
-        remaining = norm(way)
-        progress.update(span, aim, remaining, seen.free)
-        normals, room, alpha = self._rows(seen.reference)
-        wanted = self._gain * self._course(seen.reference, way, remaining, normals, room)
+        remaining = norm(way)[:, None]
+        normals, room = self._rows(seen.reference)
+        if not every(phase := self._ticks % _REVIEW):
+            self._review(phase == 0, now, seen, way, (normals, room))
+        self._ticks += 1
+        ahead = way / (remaining + TINY)
+        if (steering := self._steering) is not None and some(steering.detours):
+            bent = unit(steering.waypoint - seen.reference)
+            ahead = np.where(steering.detours[:, None], bent, ahead)
+        wish = remaining * ahead
+        course = wish + self._keep_off(ahead, remaining, normals, room)
+        if self._margins.nearby is not None:
+            course += self._courtesy.make_way(seen.reference, remaining, course)
         # A face that the aim itself respects need not slow the approach.
-        alpha = np.where(apply(normals, way) + room >= 0, np.maximum(alpha, self._gain), alpha)
-        velocity = project(wanted, normals, alpha * room).points
+        alpha = np.where(apply(normals, way) + room >= 0, self._brisk, self._alpha)
+        velocity = project(self._gain * course, normals, alpha * room).points
         velocity = velocity * self._share(seen, velocity)[:, None]
+        status = np.where(goal.feasible, self._status, Status.INFEASIBLE.value)
+        return Decision(velocity, goal.point, status, wish)
 
-        self._at_limit = goal.short_of_thrust & (remaining < 1e-2 * self._swarm.scale)
-        stalled = (progress.waited > 1) | self._at_limit
-        status = np.where(stalled, Status.STALLED.value, Status.OK.value)
-        status[~goal.feasible] = Status.INFEASIBLE.value
-        return Decision(velocity, goal.point, status)
-
-    def _rows(self, reference: Array) -> tuple[Array, Array, Array]:
-        """Each boundary's normal, the room to it, and the rate at which that may shrink."""
+    def _rows(self, reference: Array) -> tuple[Array, Array]:
+        """Each boundary's normal, and the room to it."""
         margins = self._margins
         normals, distances = margins.boundaries(reference)
         room = distances - margins.clearance[:, None]
@@ -72,46 +98,40 @@ class RobustLaw:
             normal, distance = margins.holding(reference)
             normals = np.concatenate((normals, normal[:, None]), axis=1)
             room = np.column_stack((room, distance))
-        alpha = np.full(room.shape, self._swarm.law.alpha_reference)
-        alpha[:, : margins.fence.size] = margins.fence.alpha
-        return normals, np.maximum(room, 0.0), alpha
+        return normals, np.maximum(room, 0.0)
 
-    def _course(
-        self, reference: Array, way: Array, remaining: Array, normals: Array, room: Array
-    ) -> Array:
-        """The way to the aim, bent round what blocks it and away from what is close."""
-        ahead = way / (remaining[:, None] + TINY)
-        if (steering := self._steering) is not None:
-            if self._ticks % _REPLAN == 0:
-                steering.plan(reference, way, self._progress.waited)
-            self._ticks += 1
-            ahead = np.where(steering.heading.any(axis=1)[:, None], steering.heading, ahead)
+    def _review(
+        self, due: Mask, now: float, seen: Situation, way: Array, walls: tuple[Array, Array]
+    ) -> None:
+        progress, remaining, scale = self._progress, norm(way), self._swarm.scale
+        progress.update(due, now, seen.reference + way, remaining, seen.free)
+        at_limit = self._goal.short_of_thrust & (remaining < 1e-2 * scale)
+        self._at_limit = np.where(due, at_limit, self._at_limit)
+        self._status = Status.STALLED.value * ((progress.waited > 1) | self._at_limit)
+        if self._steering is not None:
+            # No boundary lies between the reference and an aim that is nearer than all of them.
+            hindered = due & (remaining > np.maximum(least(walls[1]), 1e-3 * scale))
+            self._steering.restart(due & ~hindered)
+            if some(hindered):
+                rows = hindered.nonzero()[0]
+                self._steering.plan(rows, seen.reference, way, walls, progress.waited)
+
+    def _keep_off(self, ahead: Array, remaining: Array, normals: Array, room: Array) -> Array:
+        """A push away from the boundaries that are close, never against progress."""
         # The nearest boundary sets the speed, so it counts most.
-        gaps = room + 1e-9 * self._swarm.scale
-        nearness = (gaps.min(axis=1, keepdims=True) / gaps) ** 2
-        depth = np.maximum(_BERTH * remaining[:, None] - room, 0.0) * nearness
+        gaps, berth = room + 1e-9 * self._swarm.scale, _BERTH * remaining
+        depth = np.maximum(berth - room, 0.0) * (least(gaps)[:, None] / gaps) ** 2
         push = (depth[:, None] @ normals)[:, 0]
-        push -= np.minimum(dot(push, ahead), 0.0)[:, None] * ahead  # never against progress
-        course = remaining[:, None] * ahead + limit(push, _BERTH * remaining)
-        if self._margins.nearby is not None:
-            course += self._make_way(reference, remaining)
-        return course
-
-    def _make_way(self, reference: Array, remaining: Array) -> Array:
-        """Step aside for close peers that have further to go."""
-        peers, separation = self._margins.nearby, self._swarm.separation
-        assert peers is not None
-        away = reference[:, None] - peers.position
-        gap = norm(away) - separation - peers.clearance - self._margins.clearance[:, None]
-        lead = np.where(peers.peer >= 0, norm(peers.wish) * peers.yields - remaining[:, None], 0.0)
-        berth = np.minimum(0.5 * lead, 0.6 * separation)
-        return 3 * (np.maximum(berth - np.maximum(gap, 0.0), 0.0)[:, None] @ unit(away))[:, 0]
+        push -= np.minimum(dot(push, ahead), 0.0)[:, None] * ahead
+        return limit(push, berth[:, 0])
 
     def _share(self, seen: Situation, velocity: Array) -> Array:
         """The part of the velocity that would use up no margin sooner than in 1 / alpha."""
         margins, (safety, domain) = self._margins, self._horizons
-        self._slack = before = margins.slack_at(seen.reference, seen.position, seen.velocity)
-        after = margins.slack_at(seen.reference + safety * velocity, seen.position, seen.velocity)
+        references = seen.reference + self._now_and_then * velocity
+        speeds = np.array([seen.velocity, seen.velocity])
+        self._slack, after = margins.slack_at(references, seen.position, speeds)
+        before = self._slack
         if margins.limited and domain != safety:
             limits = slice(margins.fence.size, margins.fence.size + len(LIMITS))
             after[:, limits] += (after - before)[:, limits] * (domain / safety - 1)

@@ -29,7 +29,7 @@ class Presence(NamedTuple):
     """What a vehicle tells a peer about itself."""
 
     reference: Array  # (..., d)
-    wish: Array  # (..., d): from the reference to its slot
+    wish: Array  # (..., d): its heading times the way left to its slot
     reach: Array  # m from the reference within which it will stay
     clearance: Array  # its reach at rest
     yields: Array  # 1 if it can make way, else 0

@@ -1,137 +1,153 @@
-"""Chooses a heading round obstacles and peers. It shapes progress only; safety is not its job."""
+"""Chooses a route round obstacles and peers. It shapes progress only; safety is not its job.
+
+A route is two straight legs, through a waypoint. Its cost stands for time: the margin allows speed
+in proportion to the room, so a gap g beside a ball of radius r takes about sqrt(r / g) to pass.
+"""
 
 from functools import cache
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Indices, Mask, dot, norm, unit
+from refgov_ros.control.arrays import Array, Indices, Mask, dot, least, norm, unit
 from refgov_ros.control.fence import FAR
 from refgov_ros.control.margins import Margins
 
-_HAND = 0.25  # rad by which passing on the right is preferred: it settles symmetric meetings
-_HABIT = 0.4  # cost per rad of turning away from the last detour
+_LEGS = (0.3, 0.6, 1.2)  # lengths of the first leg, as shares of the straight way
+_LENGTH = 2.0  # the cost of a route as long as the straight way
+_HAND = 0.15  # the saving of passing on the right: it settles symmetric meetings
+_HABIT = 0.1  # the saving of keeping the waypoint
+_BLOCKED = np.array([20.0, 6.0])[:, None, None, None]  # by leg; the second can still be bent
+_GIVE = 0.3  # of its radius, by which a peer is expected to step aside
+_SOFT = 0.6  # the weight of such a peer, against that of an obstacle
+_WALL = 0.7  # and that of a wall
 
 
 @cache
 def compass(dimension: int) -> Array:
     """Unit vectors (m, d) in the axes (ahead, right, up). The first is straight ahead."""
-    turns = np.radians(np.arange(10, 171, 10) if dimension == 2 else np.arange(15, 166, 15))
-    rolls = np.linspace(0, 2 * np.pi, 2 if dimension == 2 else 8, endpoint=False)
+    flat = dimension == 2
+    turns = np.radians((10, 20, 32, 45, 60, 78, 100, 125, 155) if flat else (15, 35, 60, 95, 140))
+    rolls = np.linspace(0, 2 * np.pi, 2 if flat else 8, endpoint=False)
     turn, roll = (grid.ravel() for grid in np.meshgrid(turns, rolls))
     rays = np.column_stack((np.cos(turn), np.sin(turn) * np.cos(roll), np.sin(turn) * np.sin(roll)))
     return np.vstack(([1.0, 0.0, 0.0], rays))[:, :dimension]
 
 
-def _frames(ahead: Array) -> Array:
-    """(m, d) to (m, d, d): rows ahead, right and up. Opposite headings have opposite rights."""
-    right = np.zeros(ahead.shape)
-    right[:, 0], right[:, 1] = ahead[:, 1], -ahead[:, 0]
-    if ahead.shape[1] == 2:
-        return np.stack((ahead, right), axis=1)
-    upright = norm(right) < 1e-3
-    right[upright] = np.cross(ahead[upright], [1.0, 0.0, 0.0])
-    right = unit(right)
-    return np.stack((ahead, right, np.cross(right, ahead)), axis=1)
+def frames(way: Array) -> Array:
+    """(m, d) to (m, d, d): rows ahead, right and up, as long as `way`.
+
+    Opposite ways have opposite rights.
+    """
+    out = np.zeros((*way.shape, way.shape[1]))
+    out[:, 0], out[:, 1, 0], out[:, 1, 1] = way, way[:, 1], -way[:, 0]
+    if way.shape[1] == 3:
+        right, length = out[:, 1], norm(way)[:, None]
+        upright = norm(right) < 1e-3 * length[:, 0]
+        right[upright, 1] = way[upright, 2]
+        right = unit(right)
+        out[:, 1] = right * length
+        out[:, 2] = (
+            right[:, [1, 2, 0]] * way[:, [2, 0, 1]] - right[:, [2, 0, 1]] * way[:, [1, 2, 0]]
+        )
+    return out
 
 
-def _ball_hits(rays: Array, toward: Array, axes: Array, radii: Array) -> Array:
-    """(m, rays, balls): how far each ray runs before it enters each ball or cylinder."""
-    square = rays**2 @ axes.transpose(0, 2, 1)
-    along = rays @ toward.transpose(0, 2, 1)
-    inside = along**2 - square * (dot(toward, toward) - radii**2)[:, None]
-    entry = (along - np.sqrt(np.abs(inside))) / (square + 1e-100)
-    return np.where((inside > 0) & (along > 0), entry, FAR)
+def _narrowness(ratio: Array) -> Array:
+    """The cost of passing a ball at `ratio` times its radius from the centre."""
+    return (1 - 1 / np.maximum(ratio, 1.03)) ** -0.5 - 1
 
 
 class Steering:
-    """Casts rays from the reference, and takes the open one that turns least from the aim."""
-
     def __init__(self, margins: Margins, separation: float) -> None:
         self._margins, self._separation = margins, separation
-        self.heading = np.zeros(margins.kp.shape)  # zero where the way is straight
+        n, d = margins.kp.shape
+        self.waypoint = np.zeros((n, d))
+        self.detours = np.zeros(n, dtype=bool)  # whether the waypoint counts
         self._custom = [entry for entry in margins.fence.custom if not entry[2].convex]
+        rays = compass(d)
+        # Waypoints in the axes of `frames`: on the straight way, the old one, and the rest.
+        self._local = np.vstack([rays[:1] / 2, rays[:1] / 2, *(leg * rays[1:] for leg in _LEGS)])
+        self._side = np.sign(self._local[:, 1].round(6))
 
     def restart(self, rows: Mask) -> None:
-        self.heading[rows] = 0
+        self.detours[rows] = False
 
-    def plan(self, reference: Array, way: Array, waited: Array) -> None:
-        """`way` (n, d) leads to the aim. `waited` (n,) grows while there is no progress."""
-        remaining, ahead = norm(way), unit(way)
-        toward, axes, radii, hardness = self._balls(reference, way, remaining, waited)
-        direct = _ball_hits(ahead[:, None], toward, axes, radii)[:, 0]
-        blocks = (direct < remaining[:, None]) & (hardness > 0)
-        look = np.where(blocks, direct + 2 * radii, FAR).min(axis=1, initial=FAR)
-        everyone = np.arange(len(way))
+    def plan(
+        self, rows: Indices, reference: Array, way: Array, walls: tuple[Array, Array], waited: Array
+    ) -> None:
+        """Choose anew for `rows`, whose `way` to the aim is not zero. The arrays are of all rows.
+
+        `walls` are the fence's normals and the room to them. `waited` grows without progress.
+        """
+        reference, way, waited = reference[rows], way[rows], waited[rows]
+        remaining, axes = norm(way)[:, None], frames(way)
+        first = self._local @ axes
+        old = self.waypoint[rows] - reference
+        kept = self.detours[rows] & (norm(old) > 0.15 * remaining[:, 0])
+        first[kept, 1] = old[kept]
+        legs = np.array([first, first - way[:, None]])  # outwards from the reference and the aim
+        ends = np.array([reference, reference + way])
+        cost = np.add.reduce(norm(legs)) * (_LENGTH / remaining)
+        cost += self._past_balls(rows, ends, legs, waited)
+        cost += self._along_walls(rows, first, walls, remaining)
         if self._custom:
-            traced = self._trace(everyone, reference, ahead[:, None], way)[:, 0]
-            look = np.where(traced < remaining, np.minimum(look, traced + remaining / 2), look)
-        rows = everyone[look < FAR]
-        habit, self.heading = self.heading[rows], np.zeros(way.shape)
-        if not len(rows):
-            return
-        look = np.minimum(look, remaining)[rows, None]
-        local = compass(way.shape[1])
-        rays = local @ _frames(ahead[rows])
-        hits = _ball_hits(rays, toward[rows], axes[rows], radii[rows])
-        cost = (hardness[rows, None] * _penalty(hits, look[..., None])).max(axis=2, initial=0.0)
-        cost = np.maximum(cost, _penalty(self._wall_hits(rows, reference, rays), look))
-        if self._custom:
-            cost = np.maximum(cost, _penalty(self._trace(rows, reference, rays, way), look))
+            cost += self._past_plugins(rows, ends, legs, remaining)
         # A vehicle that gets nowhere tries the other hand, and with more conviction.
-        spell = np.floor(waited[rows])
-        hand = _HAND * np.where(spell % 2 == 0, 1.0, -1.0) * np.minimum(1 + 3 * spell, 6)
-        cost += np.arccos(local[:, 0]) - hand[:, None] / 2 * np.sign(local[:, 1].round(6))
-        turn = np.arccos(np.clip(dot(rays, habit[:, None]), -1.0, 1.0))
-        self.heading[rows] = rays[np.arange(len(rows)), (cost + _HABIT * turn).argmin(axis=1)]
+        spell = np.floor(waited)
+        hand = _HAND * (1 - 2 * (spell % 2)) * np.minimum(1 + 3 * spell, 10)
+        cost[:, 0] -= np.abs(hand)
+        cost[:, 1] -= kept * (_HABIT + hand * np.sign(dot(old, axes[:, 1])))
+        best = (cost - hand[:, None] * self._side).argmin(axis=1)
+        self.waypoint[rows] = reference + first[np.arange(len(rows)), best]
+        self.detours[rows] = best > 0
 
-    def _balls(
-        self, reference: Array, way: Array, remaining: Array, waited: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """Obstacles and peers: the vector to each, its axes, a padded radius and a hardness."""
+    def _past_balls(self, rows: Indices, ends: Array, legs: Array, waited: Array) -> Array:
+        """(m, routes): the cost of the round obstacles and of the peers."""
         margins, fence = self._margins, self._margins.fence
-        centers, axes = fence.centers, fence.axes
-        hardness = (fence.sides > 0) * 1.0
-        radii = fence.radii * hardness
+        centers, axes, weight = fence.centers[rows], fence.axes[rows], fence.sides[rows] > 0
+        radii, firm = fence.radii[rows] * weight, weight
         if (peers := margins.nearby) is not None:
-            centers = np.concatenate((centers, peers.position), axis=1)
-            axes = np.concatenate((axes, np.ones(peers.position.shape)), axis=1)
-            radii = np.hstack((radii, self._separation + peers.clearance))
+            present, yields = peers.peer[rows] >= 0, peers.yields[rows] > 0
+            centers = np.concatenate((centers, peers.position[rows]), axis=1)
+            axes = np.concatenate((axes, np.ones(peers.position[rows].shape)), axis=1)
+            sizes = (self._separation + peers.clearance[rows]) * (1 - _GIVE * yields)
+            radii, firm = np.hstack((radii, sizes)), np.hstack((firm, present & ~yields))
             # A peer that would make way is worth a small detour only, and none after a wait.
-            yields = (peers.yields > 0) & (norm(peers.wish) < remaining[:, None])
-            soft = np.where(waited % 2 > 0.4, 0.0, 0.6)[:, None]
-            hardness = np.hstack((hardness, np.where(yields, soft, 1.0) * (peers.peer >= 0)))
-        toward = (centers - reference[:, None]) * axes
-        radii = radii + margins.clearance[:, None] + np.minimum(radii / 2, remaining[:, None] / 3)
-        # The padding never swallows the reference or the aim.
-        ends = np.minimum(norm(toward), norm(toward - way[:, None] * axes))
-        return toward, axes, np.minimum(radii, 0.995 * ends), hardness
+            soft = np.where(waited % 2 > 0.5, 0.0, _SOFT)[:, None]
+            weight = np.hstack((weight, present * np.where(yields, soft, 1.0)))
+        toward = (centers - ends[:, :, None]) * axes
+        apart = dot(toward, toward)
+        along = legs @ toward.swapaxes(-1, -2)
+        square = (legs * legs) @ axes.swapaxes(-1, -2) + 1e-100
+        run = np.minimum(np.maximum(along, 0.0), square)
+        miss = np.sqrt(np.abs(apart[:, :, None] - run * (2 * along - run) / square))
+        # No route can help an end that is close, or inside.
+        nearest = np.sqrt(np.minimum(*apart))
+        radii = np.minimum(radii + margins.clearance[rows, None], 0.999 * nearest)[:, None] + 1e-100
+        narrow = _narrowness(np.minimum(*miss) / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
+        blocked = np.maximum(*(_BLOCKED * (2 - miss / radii) * (miss < radii)))
+        return dot(narrow, weight[:, None] * 1.0) + dot(blocked, firm[:, None] * 1.0)
 
-    def _wall_hits(self, rows: Indices, reference: Array, rays: Array) -> Array:
-        """(m, rays): the run to the nearest convex face, taken as its tangent plane."""
-        margins, fence = self._margins, self._margins.fence
-        room = np.maximum(fence.distances(reference) - margins.clearance[:, None], 0.0)
-        room = np.where(fence.convex, room, FAR)[rows, None]
-        closing = -rays @ fence.gradients(reference)[rows].transpose(0, 2, 1)
-        return np.where(closing > 1e-9, room / np.maximum(closing, 1e-9), FAR).min(axis=2)
+    def _along_walls(
+        self, rows: Indices, first: Array, walls: tuple[Array, Array], remaining: Array
+    ) -> Array:
+        """(m, routes): the cost of a waypoint near a convex face, taken as its tangent plane."""
+        fence = self._margins.fence
+        normals, room = (part[rows, : fence.size] for part in walls)
+        room = np.where(fence.convex[rows], room, FAR)[:, None]
+        left = least(first @ normals.swapaxes(1, 2) + room) / remaining
+        cost = _WALL * _narrowness(1 + 2 * left) + _BLOCKED[0, 0] * (left < 0)
+        cost[:, 0] = least(cost)  # walls alone are no reason for a detour
+        return cost
 
-    def _trace(self, rows: Indices, reference: Array, rays: Array, way: Array) -> Array:
-        """(m, rays): the run to the nearest plug-in obstacle, by stepping its distance."""
-        out = np.full(rays.shape[:2], FAR)
+    def _past_plugins(self, rows: Indices, ends: Array, legs: Array, remaining: Array) -> Array:
+        """(m, routes): the cost of obstacles known only by their distance, sampled on the legs."""
+        cost, shares = np.zeros(legs.shape[1:3]), np.linspace(0.1, 1, 16)[:, None, None, None, None]
         for owners, _, shape in self._custom:
             mine = np.isin(rows, owners)
-            who = rows[mine]
-            start, length = reference[who], norm(way[who])[:, None]
-            ends = np.minimum(shape.distance(start), shape.distance(start + way[who]))[:, None]
-            pad = np.minimum(self._margins.clearance[who, None] + length / 10, 0.9 * ends)
-            run, hit = np.zeros(out[mine].shape), np.zeros(out[mine].shape, dtype=bool)
-            for _ in range(24):
-                gap = shape.distance(start[:, None] + run[..., None] * rays[mine]) - pad
-                hit |= gap < 0
-                run = np.where(hit, run, np.minimum(run + np.maximum(gap, length / 24), length))
-            out[mine] = np.minimum(out[mine], np.where(hit, run, FAR))
-        return out
-
-
-def _penalty(run: Array, look: Array) -> Array:
-    """In radians of detour: any hit within sight is bad, and an early one is worse."""
-    return np.where(run < look, 4.5 - 3 * np.minimum(run, look) / (look + TINY), 0.0)
+            points = ends[:, mine, None] + shares * legs[:, mine]
+            gap = shape.distance(points).min(axis=0) - self._margins.clearance[rows[mine], None]
+            gap = gap / remaining[mine]
+            blocked = _BLOCKED[..., 0] * (1 - gap) * (gap < 0)
+            cost[mine] += _narrowness(1 + 5 * gap.min(axis=0)) + blocked.max(axis=0)
+        return cost

@@ -171,7 +171,8 @@ class Tracker:
             self._model_command = acceleration - margins.models.drift(sure_position, sure_velocity)
         if self._clips and some(clipped := norm(command) > self._accel):
             command = limit(command, self._accel * (1 - 1e-15))
-            status[clipped & self._known & (status != Status.OUTSIDE)] = Status.SATURATED.value
+            flying = self._known & self.engaged & (status != Status.OUTSIDE)
+            status[clipped & flying] = Status.SATURATED.value
         if measured is not None:
             command = command * self._known[:, None]
         self._position, self._velocity, self._drift = position, velocity, drift
