@@ -1,5 +1,6 @@
 """Puts a controller's recorded ticks in order, and holds them against what a replay gives."""
 
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,8 @@ class Ledger:
     def __init__(self, recording: Recording) -> None:
         self.recording, self.whole, self.max_error = recording, True, 0.0
         self.first: tuple[int, Difference] | None = None
+        # The times of each tracker's latest ticks.
+        self.tracked: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_WAITING))
 
     def give_up(self, text: str) -> None:
         self.whole = False

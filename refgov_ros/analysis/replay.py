@@ -1,5 +1,6 @@
 """Runs the trackers and governors again on their recorded inputs, and compares the results."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +19,6 @@ from refgov_ros.control.tracker import Tracker
 from refgov_ros.errors import InputError
 
 _ONE = np.ones(1, dtype=bool)
-_IDLE = 10**6  # ticks of a stopped governor, at most; a damaged time must not take for ever
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class _TrackerNode(Node):
             self._tracker = Tracker(self._swarm, [self._index], message.boot)
 
     def tick(self, message: Any) -> tuple[Iterator[tuple[str, Any]], dict[str, Any] | None]:
+        self._ledger.tracked[self._index].append(message.time)
         state = tick_tracker(self._tracker, message)
         names = ["status", "known"]
         if state.known[0]:
@@ -63,9 +64,13 @@ class _GovernorNode(Node):
         if not (self._in_place and self.count):
             self._governor = Governor(self._swarm, [self._index], message.boot)
             return
+        # Stopped, it only fell silent, and it still ticked with its tracker whenever it was due.
         rate = self._swarm.law.rate
-        for idle in range(1, min(round((message.time - self._last.time) * rate), _IDLE)):
-            self._governor.step(self._last.time + idle / rate)  # stopped, it only fell silent
+        zero = self._ledger.recording.scenario.sim[self._index].clock_offset
+        due = math.floor((message.time - zero) * rate + 1e-6) - 1
+        times = (t for t in self._ledger.tracked[self._index] if (t - zero) * rate >= due - 1e-6)
+        if self._last.time < (idle := next(times, message.time)) < message.time:
+            self._governor.step(idle)
         self._governor.restart(_ONE, message.boot)
 
     def tick(self, message: Any) -> tuple[Iterator[tuple[str, Any]], dict[str, Any] | None]:

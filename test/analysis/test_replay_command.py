@@ -33,6 +33,14 @@ def test_an_untouched_recording_matches(flights, name):
         assert count == sum(m.topic.endswith(f"/{node}_state") for m in flight.messages) > 0
 
 
+@pytest.mark.parametrize("restart", [0.6, 0.73, 0.8])
+def test_a_restart_matches_between_uneven_ticks(tmp_path, restart):
+    text = CALM.split("governor")[0].replace("cost:", "sim: {tick_jitter: 0.008}, cost:")
+    text += f"events: [{{at: 0.6, stop_governor: b}}, {{at: {restart}, start_governor: b}}]"
+    answer("simulate", saved(tmp_path / "s.yaml", text), "--duration", 1, "--out", tmp_path / "bag")
+    assert answer("replay", tmp_path / "bag")["matches"]
+
+
 @pytest.mark.parametrize(
     ("topic", "change", "field"),
     [
