@@ -6,6 +6,7 @@ python -m benchmarks.live [graph_cpu] [large_swarm] [tracker_start] [tracker_mem
 import json
 import math
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -13,7 +14,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -35,13 +36,13 @@ _SETTLE = 2.0  # s of a run that are left out of a measurement of CPU
 _MB = 1e6
 
 
-def graph_cpu(seconds: float = 10.0) -> Figures:
+def graph_cpu(seconds: float = 10.0, source: str = "hexagon") -> Figures:
     """Cores that the five vehicles of `hexagon` use in real time, with one process per node.
 
-    `ratio` sets trackers, governors and simulator beside `live_empty`. The recorder and the viewer
-    run too, and are given by themselves.
+    `ratio` sets trackers, governors and simulator beside `live_empty`. It means something only if
+    both sides served their ticks. The recorder and the viewer run too, and are given apart.
     """
-    scenario = load("hexagon")
+    scenario = load(source)
     with TemporaryDirectory() as folder:
         setup = Setup(out=Path(folder, "bag"), lockstep=False, duration=seconds + 2 * _SETTLE)
         with _flight(scenario, setup) as flight:
@@ -49,23 +50,37 @@ def graph_cpu(seconds: float = 10.0) -> Figures:
             ours = _cores(_children(), lambda: _until(flight, _after(seconds)))
             _until(flight, lambda: flight.over)
         served = _served(scenario, Path(folder, "bag"), flight)
+    empty, empty_served = _empty_graph(scenario, seconds)
+    cores, empty_cores = (sum(each[kind] for kind in _CONTROL) for each in (ours, empty))
+    figures = {"ratio": cores / empty_cores, "cores": cores, "empty_cores": empty_cores}
+    figures |= {"empty_ticks_served": empty_served}
+    return figures | served | {"by_kind": ours, "empty_by_kind": empty}
+
+
+def _empty_graph(scenario: Scenario, seconds: float) -> tuple[dict[str, float], float]:
+    """Cores by kind, and the share of the trackers' ticks that was served."""
+    command = [sys.executable, str(Path(__file__).with_name("live_empty.py")), scenario.source]
+    seats = [(kind, name) for kind in _CONTROL[:2] for name in scenario.swarm.names]
     with ExitStack() as stack:
         environment = stack.enter_context(_confined(scenario))
-        command = [sys.executable, str(Path(__file__).with_name("live_empty.py")), scenario.source]
-        seats = [(kind, name) for kind in _CONTROL[:2] for name in scenario.swarm.names]
         started = [
             (kind, stack.enter_context(_started([*command, kind, name], environment)))
             for kind, name in (*seats, ("simulator", ""))
         ]
-        for kind, process in started:
-            if not (process.stdout and process.stdout.readline()):
-                raise RuntimeError(f"the empty {kind} did not start")
+        trackers = [process for kind, process in started if kind == "tracker"]
+
+        def ticks() -> tuple[float, float]:
+            for process in trackers:
+                process.send_signal(signal.SIGUSR1)
+            return time.monotonic(), mean(float(_line(process)) for process in trackers)
+
+        for _, process in started:
+            _line(process)
         time.sleep(_SETTLE)
         children = [(kind, psutil.Process(process.pid)) for kind, process in started]
-        empty = _cores(children, lambda: time.sleep(seconds))
-    cores, empty_cores = (sum(each[kind] for kind in _CONTROL) for each in (ours, empty))
-    figures = {"ratio": cores / empty_cores, "cores": cores, "empty_cores": empty_cores}
-    return figures | {"by_kind": ours, "empty_by_kind": empty} | served
+        (begun, before), cores = ticks(), _cores(children, lambda: time.sleep(seconds))
+        ended, after = ticks()
+    return cores, (after - before) / (ended - begun) / scenario.swarm.vehicles[0].rate
 
 
 def large_swarm(count: int = 20, layout: str = "vehicle", seconds: float = 30.0) -> Figures:
@@ -101,11 +116,10 @@ def tracker_start(repeats: int = 5) -> Figures:
         source = [sys.executable, str(Path(__file__).with_name("live_vehicle.py"))]
         for _ in range(repeats):
             with _started(source, environment) as vehicle:
-                assert vehicle.stdout is not None
-                vehicle.stdout.readline()
+                _line(vehicle)
                 begun = time.monotonic()
                 with _started(command, environment) as process:
-                    seconds = float(vehicle.stdout.readline()) - begun
+                    seconds = float(_line(vehicle)) - begun
                     tracker = psutil.Process(process.pid)
                     runs.append((seconds, _cpu(tracker), tracker.memory_info().rss / _MB))
     medians = map(median, zip(*runs, strict=True))
@@ -161,11 +175,20 @@ def _flight(scenario: Scenario, setup: Setup) -> Iterator[Supervisor]:
 
 @contextmanager
 def _started(words: list[str], environment: dict[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
-    with subprocess.Popen(words, env=environment, stdout=subprocess.PIPE) as process:
+    # A session each, as `refgov run` gives: Linux shares the processor out by session.
+    with subprocess.Popen(
+        words, env=environment, stdout=subprocess.PIPE, start_new_session=True
+    ) as process:
         try:
             yield process
         finally:
             process.terminate()
+
+
+def _line(process: "subprocess.Popen[bytes]") -> bytes:
+    if not (line := process.stdout and process.stdout.readline()):
+        raise RuntimeError(f"{process.args!r} has ended")
+    return line
 
 
 def _until(flight: Supervisor, condition: Callable[[], bool]) -> None:

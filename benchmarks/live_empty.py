@@ -1,17 +1,18 @@
 """One node of the graph with no maths in it: its topics, QoS, rates and message sizes.
 
 It is what a plain rclpy program would pay before doing anything: rclpy's own executor, callbacks
-that are empty, and messages that are filled in once.
+that are empty, and messages that are filled in once. At SIGUSR1 it prints how often it has ticked.
 
     python benchmarks/live_empty.py SCENARIO tracker|governor|simulator [VEHICLE]
 """
 
+import signal
 import sys
-from contextlib import suppress
 from typing import Any
 
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
 
 from refgov_ros.analysis import topics
 from refgov_ros.control.agreement import message_width
@@ -32,9 +33,13 @@ def _filled(topic: topics.Topic, dimension: int) -> Any:
 def main(source: str, kind: str, name: str = "") -> None:
     ensure_messages()
     swarm = load(source, verify=False).swarm
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(kind, namespace=name, start_parameter_services=False)
     outputs: list[tuple[Any, Any]] = []
+    stops: list[int] = []
+    ticks = 0
+    signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
+    signal.signal(signal.SIGUSR1, lambda *_: print(ticks, flush=True))
 
     def offer(topic: topics.Topic, vehicle: str) -> None:
         publisher = node.create_publisher(
@@ -48,6 +53,8 @@ def main(source: str, kind: str, name: str = "") -> None:
         )
 
     def publish(*_: Any) -> None:
+        nonlocal ticks
+        ticks += 1
         for publisher, message in outputs:
             publisher.publish(message)
 
@@ -69,9 +76,13 @@ def main(source: str, kind: str, name: str = "") -> None:
             offer(topics.ODOM, vehicle)
             listen(topics.ACCEL_CMD, vehicle)
         node.create_timer(1 / swarm.vehicles[0].rate, publish)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
     print("ready", flush=True)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    while not stops:
+        executor.spin_once(0.5)
+    node.destroy_node()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":

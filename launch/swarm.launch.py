@@ -1,5 +1,7 @@
 """Starts a swarm's nodes: the same processes as `refgov run`. docs/ros.md has the arguments."""
 
+import sys
+
 from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
@@ -11,12 +13,19 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
-from refgov_ros.cli.common import DEFAULT_SCENARIO, new_path
-from refgov_ros.errors import InputError
-from refgov_ros.nodes.domain import Domain
-from refgov_ros.nodes.supervisor import GRACE, RESTART_DELAY
-from refgov_ros.scenario import load
-from refgov_ros.scenario import nodes as plan
+try:
+    from refgov_ros.cli.common import DEFAULT_SCENARIO, new_path
+    from refgov_ros.errors import InputError
+    from refgov_ros.nodes.domain import Domain
+    from refgov_ros.nodes.supervisor import GRACE, RESTART_DELAY
+    from refgov_ros.scenario import load
+    from refgov_ros.scenario import nodes as plan
+    from refgov_ros.sim.plants import make_plant
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"{error}, for {sys.executable}. If it is in a virtual environment, put that one's "
+        "site-packages on PYTHONPATH; see docs/install.md"
+    ) from None
 
 ARGUMENTS = {
     "scenario": (DEFAULT_SCENARIO, "A YAML file, or the name of a shipped scenario."),
@@ -49,6 +58,12 @@ def _positive(given, name):
     raise InputError(f"{name}: must be a finite number above 0, not {given[name]!r}")
 
 
+def _on_simulator_exit(event, _):
+    if event.returncode:  # only an exception makes launch exit with 1
+        raise RuntimeError("the simulation was unsafe, or failed; the cause is above")
+    return [Shutdown(reason="the simulation is over")]
+
+
 def _actions(context):
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     scenario = load(given["scenario"])
@@ -65,6 +80,7 @@ def _actions(context):
         rviz=_flag(given, "rviz"),
     )
     processes = plan.processes(scenario, setup)
+    make_plant(scenario, setup.plant)  # refuses an unfit one before anything starts
     names = [scenario.swarm.names[i] for i in plan.chosen(scenario, setup.vehicles)]
     _DOMAINS.append(domain := Domain(setup, names, len(names) == len(scenario.swarm.vehicles)))
     environment = domain.environment(context.environment)
@@ -83,7 +99,7 @@ def _actions(context):
             respawn=process.restarts,
             respawn_delay=RESTART_DELAY,
             sigterm_timeout=str(GRACE),
-            on_exit=[Shutdown(reason="the simulation is over")] if process.ends_run else None,
+            on_exit=_on_simulator_exit if process.ends_run else None,
         )
         actions.append(node)
     if setup.rviz:

@@ -25,7 +25,7 @@ from refgov_ros.nodes.supervisor import STOP_SIGNALS, Supervisor
 from refgov_ros.scenario import Scenario, load
 from refgov_ros.scenario import nodes as plan
 from refgov_ros.scenario.nodes import Setup
-from refgov_ros.sim.plants import PLANTS
+from refgov_ros.sim.plants import PLANTS, make_plant
 from refgov_ros.sim.summary import Summary
 
 
@@ -61,6 +61,7 @@ def command(
         raise InputError(f"--csv {csv_path}: is the folder of --out too")
     setup = Setup(out=folder, **given)
     processes = plan.processes(loaded, setup)
+    make_plant(loaded, setup.plant)  # refuses an unfit one before anything starts
     viewer = plan.rviz_command(loaded) if setup.rviz else None
     ensure_messages()
     names = [loaded.swarm.names[i] for i in plan.chosen(loaded, setup.vehicles)]

@@ -47,6 +47,7 @@ class _Parent:
     def __init__(self, channel: int | None) -> None:
         self._channel = None if channel is None else Connection(channel)
         self._signalled = False
+        self.unsafe = False  # by a verdict that was printed here, with no `refgov run` to give it
         for number in _SIGNALS:
             signal.signal(number, self._on_signal)
 
@@ -70,6 +71,7 @@ class _Parent:
             from refgov_ros.sim.summary import headline
 
             print(headline(value), flush=True)
+            self.unsafe = not value.safe
 
 
 def main() -> int:
@@ -106,7 +108,7 @@ def main() -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    return 0 if sound else 1
+    return 0 if sound and not parent.unsafe else 1
 
 
 if __name__ == "__main__":

@@ -36,6 +36,8 @@ class GovernorNode(LoopNode):
         super().__init__("governor", swarm.names[index], **options)
         self._scenario, self._index = scenario, index
         self._period = 1 / swarm.law.rate
+        self._early = 0.5 / swarm.vehicles[index].rate
+        self._nap = self._early * topics.TRACKER_STATE.requested.depth  # half fills the inbox
         self._simulated = bool(self.get_parameter("use_sim_time").value)
         self._blank = floats(Nearby.blank(1, swarm.dimension)) if swarm.separation else array("d")
         self._health = Health(self)
@@ -49,7 +51,8 @@ class GovernorNode(LoopNode):
             i: self.inbox(topics.REFERENCE_VELOCITY, topics.REFERENCE_VELOCITY.of(swarm.names[i]))
             for i in swarm.senders[index]
         }
-        self.prompt.append((self.inbox(topics.TRACKER_STATE, raw=True), self._on_tracker_state))
+        self._tracker = self.inbox(topics.TRACKER_STATE, raw=True)
+        self.prompt.append((self._tracker, self._on_tracker_state))
 
     def _start(self) -> None:
         self._state = message_type(topics.GOVERNOR_STATE)(boot=new_boot())
@@ -84,11 +87,23 @@ class GovernorNode(LoopNode):
             self.alarm = time.monotonic() + 2 * self._period
 
     def ring(self, now: float) -> None:
-        timeline, state = self._timeline, self._state
+        """On the real clock it sleeps through the states between two ticks, to save wake-ups."""
+        if not self.prompt:
+            self.prompt.append((self._tracker, self._on_tracker_state))
+            self.alarm = now + self._period
+            for data, info in self._tracker.take():
+                self._on_tracker_state(data, info)
+            if self.alarm:  # the state that is due has yet to come
+                return
+        if self._timeline.time < self._due - 1e-6:  # the tracker has gone quiet
+            self._timeline.bridge(time.monotonic_ns(), 0.0)
+        self._tick()
         if not self._simulated:
-            self.alarm = now + 2 * self._period
-        if timeline.time < self._due - 1e-6:  # the tracker has gone quiet
-            timeline.bridge(time.monotonic_ns(), 0.0)
+            self.prompt.clear()
+            self.alarm = now + min(self._due - self._timeline.time - self._early, self._nap)
+
+    def _tick(self) -> None:
+        timeline, state = self._timeline, self._state
         self._due = max(self._due + self._period, timeline.time + self._period / 2)
         if not (self._seen and self._adopt()) and not self._ticks:
             return

@@ -57,7 +57,8 @@ class Relay:
         if sent:
             ends = np.array([each[:2] for each in sent])
             for place, delay in zip(*self.radio.fates(ends[:, 0], ends[:, 1]), strict=True):
-                heapq.heappush(self._in_flight, (t + delay, next(self._order), *sent[place][2:]))
+                _, _, publisher, message = sent[int(place)]
+                heapq.heappush(self._in_flight, (t + delay, next(self._order), publisher, message))
         while self._in_flight and self._in_flight[0][0] <= t:
             _, _, publisher, message = heapq.heappop(self._in_flight)
             publisher.publish(message)

@@ -89,7 +89,7 @@ class RecorderNode(LoopNode):
         if self.failure is not None:
             return
         present = self._now or time.time_ns()
-        timed = [(present if when is None else when, *rest) for when, *rest in batch]
+        timed = [(present if t is None else t, name, kind, data) for t, name, kind, data in batch]
         try:
             for when, name, topic, data in sorted(timed, key=itemgetter(0)):
                 self._writer.add(name, topic.type, topic.offered.reliable, topic.offered.latched)

@@ -83,7 +83,7 @@ class VehiclePort:
 
     def read(self, topic: topics.Topic, data: bytes, world: World, row: int) -> bool:
         """Give the plant a message from `answers`. False if that is no answer."""
-        d = world.command.shape[1]
+        d = len(world.command[row])
         command: Sequence[float]
         if topic is topics.ACCEL_CMD:
             command = wire.acceleration(data)[:d]

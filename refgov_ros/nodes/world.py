@@ -62,7 +62,8 @@ class World:
         self._effort = max(self._effort, float(dot(self.command, self.command).max()))
         if self._retarget:
             self._retarget = False
-            self._judge.retarget(*self._goal.copy(), np.flatnonzero(self._running).tolist())
+            targets, offsets = self._goal.copy()
+            self._judge.retarget(targets, offsets, np.flatnonzero(self._running).tolist())
         self._judge.add(t, plant.position, plant.velocity)
         rows = [row for row, due in self._recalled.items() if due == t]
         for clock, members in self._clocks.items():

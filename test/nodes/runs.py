@@ -32,6 +32,13 @@ def small(**keys):
     } | keys
 
 
+def gale():
+    """A wind that no bound declares blows them through the wall."""
+    scenario = small(duration=3)
+    scenario["defaults"]["sim"] = {"disturbance": [40, 0]}
+    return scenario
+
+
 def refgov(*words, **options):
     words = [*REFGOV, *map(str, words)]
     return subprocess.run(words, capture_output=True, text=True, check=False, **options)

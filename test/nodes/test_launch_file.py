@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from nodes.runs import WALL, processes_of, small, truth
+from nodes.runs import WALL, gale, processes_of, small, truth
 
 from refgov_ros.resources import share_dir
 
@@ -41,9 +41,9 @@ def launch(tmp_path):
     program.chmod(0o755)
     prefixes = filter(None, (str(prefix), os.environ.get("AMENT_PREFIX_PATH")))
     environment = os.environ | {"AMENT_PREFIX_PATH": os.pathsep.join(prefixes)}
-    (tmp_path / "s.yaml").write_text(json.dumps(small()))
 
-    def run(*arguments):
+    def run(*arguments, scenario=None):
+        (tmp_path / "s.yaml").write_text(json.dumps(scenario or small()))
         file = share_dir() / "launch/swarm.launch.py"
         words = [sys.executable, "-c", LAUNCH, file, "scenario:=s.yaml", *arguments]
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -60,7 +60,17 @@ def test_it_flies_records_and_ends(launch, tmp_path):
     assert np.abs(positions).max() <= WALL and np.abs(positions[-1] - [2, 1]).max() < 0.01
 
 
-def test_a_bad_argument_is_named_and_starts_nothing(launch, tmp_path):
-    done = launch("backend:=simm")
-    assert done.returncode != 0 and "did you mean 'sim'" in done.stdout
+def test_an_unsafe_simulation_exits_1(launch, tmp_path):
+    done = launch("out:=bag", "speed:=1000", "processes:=one", scenario=gale())
+    assert done.returncode == 1 and "UNSAFE" in done.stdout, done.stdout
+    assert truth(tmp_path / "bag")[1].max() > WALL
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [("backend:=simm", "did you mean 'sim'"), ("plant:=foo", "'foo' is not one of")],
+)
+def test_a_bad_argument_is_named_and_starts_nothing(launch, tmp_path, argument, cause):
+    done = launch(argument)
+    assert done.returncode != 0 and cause in done.stdout
     assert "process started" not in done.stdout and not (tmp_path / "runs").exists()

@@ -11,7 +11,7 @@ import time
 import numpy as np
 import pytest
 from ground_station import wait_for
-from nodes.runs import FLAT_OUT, WALL, recorded, refgov, running, small, stamp, truth
+from nodes.runs import FLAT_OUT, WALL, gale, recorded, refgov, running, small, stamp, truth
 
 ONE = "--processes=one"
 WITHOUT_ROS = """
@@ -100,9 +100,7 @@ def test_a_full_disk_stops_the_recording_loudly_and_not_the_flight(tmp_path):
 
 
 def test_a_broken_constraint_exits_1(tmp_path):
-    gale = small(duration=3)
-    gale["defaults"]["sim"] = {"disturbance": [40, 0]}  # and no bound declares it
-    with running(tmp_path, gale, FLAT_OUT, ONE) as run:
+    with running(tmp_path, gale(), FLAT_OUT, ONE) as run:
         run.finish(status=1)
     assert run.output.startswith("UNSAFE") and "outside_bounds" in run.output
     assert truth(run.bag)[1].max() > WALL

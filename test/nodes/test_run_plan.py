@@ -52,6 +52,7 @@ def test_larger_swarms_share_processes():
         (["--use-sim-time"], {}, "use_sim_time: belongs with the backend external"),
         (["--free-running", "--speed=2"], {}, "keeps real time"),
         (["--duration=nan"], {}, "--duration: must be a finite number"),
+        (["--plant=rotorpy"], {}, "rotorpy"),
         (["--rviz"], {}, "rviz2 is not installed"),
     ],
 )

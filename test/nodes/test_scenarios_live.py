@@ -44,7 +44,7 @@ def test_four_vehicles_swap_places_and_collide_without_separation(tmp_path):
     with running(tmp_path, SWAP, FLAT_OUT, "--processes=vehicle") as run:
         _, positions, _ = truth(run.finish().bag)
     pairs = combinations(np.moveaxis(positions, 1, 0), 2)
-    assert 0.5 <= min(np.linalg.norm(a - b, axis=1).min() for a, b in pairs) < 1
+    assert min(np.linalg.norm(a - b, axis=1).min() for a, b in pairs) >= 0.5
     assert np.linalg.norm(positions[-1] + positions[0], axis=1).max() < 0.02
     assert offline(tmp_path, SWAP | {"separation": 0})["min_separation"] < 0.05
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from nodes.probe import LATCHED, Vehicle, fly, fly_for, point
+from nodes.probe import LATCHED, Vehicle, fly, fly_for, odometry, point
 from nodes.runs import WALL, small
 from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
@@ -134,3 +134,19 @@ def test_played_back_odometry_may_jump_back_in_time(probe, swarm):
     assert set(boots).isdisjoint(s[-1].boot for s in (*swarm.tracked, *swarm.governed))
     first = next(state for state in swarm.tracked[1] if state.boot != boots[1])
     assert first.tick == 0 and tuple(first.reference) == (1, -0.5)
+
+
+def test_a_governor_on_the_real_clock_keeps_its_rate_and_misses_its_tracker(probe):
+    from refgov_ros.msg import GovernorState
+
+    tracker = probe.start(TrackerNode, SCENARIO, 0, sim_time=False)
+    probe.start(GovernorNode, SCENARIO, 0, sim_time=False)
+    ticks = probe.listen("/a/governor_state", GovernorState)
+    Vehicle(probe, "a", (0, 0)).send(odometry(1.0, (0, 0)))  # its watchdog does the rest
+    probe.until(lambda: len(ticks) > 10, "ten ticks")
+    assert np.diff([tick.time for tick in ticks]).mean() >= 0.099, "no more often than its rate"
+    assert ticks[-1].seen.tick > ticks[0].seen.tick
+    probe.stop(tracker)
+    probe.until(lambda: probe.health("/a/governor").get("status") == "stale", "it to say so")
+    probe.until(lambda: ticks[-1].status == Status.STALE, "its state")
+    assert not any(ticks[-1].velocity)
