@@ -14,6 +14,7 @@ from refgov_ros.scenario import from_mapping, load
 from refgov_ros.scenario.nodes import Setup, processes
 
 EXTERNAL = Setup(backend="external")
+ORBITING = {"model": {"type": "hcw", "omega": 1}, "cost": {"target": [1, 1]}}
 
 
 def names(scenario, **setup):
@@ -52,7 +53,7 @@ def test_larger_swarms_share_processes():
         (["--use-sim-time"], {}, "use_sim_time: belongs with the backend external"),
         (["--free-running", "--speed=2"], {}, "keeps real time"),
         (["--duration=nan"], {}, "--duration: must be a finite number"),
-        (["--plant=rotorpy"], {}, "rotorpy"),
+        (["--plant=rotorpy"], {"defaults": ORBITING}, "rotorpy"),
         (["--rviz"], {}, "rviz2 is not installed"),
     ],
 )
@@ -61,7 +62,7 @@ def test_bad_input_exits_2_and_writes_nothing(tmp_path, monkeypatch, flags, scen
     monkeypatch.setenv("PATH", os.devnull)
     (tmp_path / "s.yaml").write_text(json.dumps(small(**scenario)))
     (tmp_path / "kept").write_text("mine")
-    result = CliRunner().invoke(main, ["run", "s.yaml", *flags])
+    result = CliRunner().invoke(main, ["run", "s.yaml", "--duration=1", *flags])
     assert result.exit_code == 2 and cause in result.output
     assert sorted(os.listdir()) == ["kept", "s.yaml"] and (tmp_path / "kept").read_text() == "mine"
 
