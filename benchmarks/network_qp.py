@@ -121,10 +121,11 @@ def measure(vehicles: int) -> Figures:
     assemble, states = _assembler(scenario), list(_trajectory(scenario, _SECONDS))
     # The agreement in the form that suits OSQP: on a long ring the Laplacian's rows defeat it.
     edges = np.eye(vehicles) - np.roll(np.eye(vehicles), 1, axis=1)
-    agreement = scenario.swarm.laplacian() if vehicles <= 100 else edges
+    small = vehicles <= 100
+    agreement = scenario.swarm.laplacian() if small else edges
     full = FullQP(agreement, scenario.swarm.dimension, OSQP_TOLERANCE, _OSQP_ITERATIONS)
     stride = len(states) // _STRETCHES
-    length = min(stride, 4 + 100_000 // vehicles**2)
+    length = stride if small else 4  # all of a large swarm's QPs would take OSQP ten minutes
     spent, residuals, errors = [], [], []
     for start in range(0, len(states), stride):
         stretch = states[start : start + length]

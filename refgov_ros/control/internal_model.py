@@ -21,7 +21,7 @@ def design(vehicle: Vehicle) -> tuple[Complex, Complex]:
     if model is None:
         return np.zeros(0, dtype=complex), np.zeros(0, dtype=complex)
     turning = 1j * np.array(model.frequencies, dtype=float)
-    poles = np.concatenate([np.zeros(int(model.constant)), turning, -turning])
+    poles = np.concatenate([np.zeros(int(model.constant)), turning, -turning], dtype=complex)
     apart = poles[:, None] - poles
     own = np.eye(len(poles), dtype=bool)
     # Faster than the modes are apart, the observer would only peak.

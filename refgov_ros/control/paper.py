@@ -158,7 +158,7 @@ class PaperLaw:
     def _repeated(self, normals: Array, touching: Mask) -> Mask:
         """The rows heard for which our own stand in. The rest may be true barriers, and count."""
         heard, d, faces = self._agreement.heard_rows, normals.shape[2], touching.shape[1]
-        parallel = (heard[..., :d] @ normals.transpose(0, 2, 1) > 1 - 1e-6).any(axis=2)
+        parallel: Mask = (heard[..., :d] @ normals.transpose(0, 2, 1)).max(axis=2) > 1 - 1e-6
         if not self._one_fence:
             return parallel
         index = heard[..., d + 1].astype(int) % _ROWS  # among the owner's `paper_rows`
