@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import select
 import signal
 import sys
 from contextlib import suppress
@@ -61,7 +62,8 @@ class _Parent:
 
     def stopped(self) -> bool:
         """`refgov run` never writes to the channel, so anything to read means that it has died."""
-        return self._signalled or (self._channel is not None and self._channel.poll())
+        channels = [] if self._channel is None else [self._channel]
+        return self._signalled or bool(select.select(channels, [], [], 0)[0])
 
     def tell(self, kind: str, value: Any) -> None:
         if self._channel is not None:

@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from refgov_ros.analysis import topics
 from refgov_ros.nodes.loop import Loop
 from refgov_ros.nodes.radio import relayed
-from refgov_ros.nodes.stagehand import Seat, Stagehand, seat_of
+from refgov_ros.nodes.stagehand import Seat, Stagehand, concerned
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.nodes import Setup, chosen
 
@@ -36,8 +36,7 @@ class Host:
         for kind in kinds:
             for index in self._indices if kind in _PER_VEHICLE else [-1]:
                 self._nodes[kind, index] = self._make(kind, index)
-        subjects = {seat_of(event) for event in self._scenario.events}
-        if self._setup.simulated and (seats := [s for s in self._nodes if s in subjects]):
+        if self._setup.simulated and (seats := concerned(self._scenario, self._nodes)):
             self._nodes["stagehand", -1] = self._stagehand = Stagehand(self._scenario, seats)
         self._loop.nodes = list(self._nodes.values())
 
@@ -89,8 +88,8 @@ class Host:
             return
         loop = self._loop
         while not (loop.spin_once() and (stopped() or any(n.finished for n in loop.nodes))):
-            if self._stagehand is not None:
-                self._stagehand.perform(self._act)
+            if self._stagehand is not None and self._stagehand.perform(self._act):
+                loop.poll()  # a fast simulation would be far on by the next chores
 
     def _act(self, event: str, seat: Seat) -> None:
         if event in ("hold", "release"):

@@ -13,7 +13,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 
 from refgov_ros.nodes.base import SECOND, Listener, LoopNode
 
-CHORES = 0.05  # s
+CHORES = 0.1  # s
 
 
 class Loop:
@@ -36,7 +36,7 @@ class Loop:
                 node.ring(now)
         if (now := time.monotonic()) < self._chores_at:
             return False
-        self._chores_at = now + CHORES
+        self._chores_at = now + 0.9 * CHORES
         self.poll()
         for node in nodes:
             node.chores(now)

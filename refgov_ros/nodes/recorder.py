@@ -16,6 +16,7 @@ from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.nodes import Setup
 
 _LINGER = 0.3  # s for the last messages of the other nodes
+_PATIENCE = 45.0  # s to look for a simulation's publishers
 _OVERTAKEN = 30 * SECOND
 _OURS = (topics.ACCEL_CMD, topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.REFERENCE_VELOCITY)
 _LATCHED = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.ENGAGED, topics.TRUTH)
@@ -39,16 +40,17 @@ class RecorderNode(LoopNode):
         self._newest: dict[str, int] = {}
         self._now = self._count = 0
         self.failure: RecordingError | None = None
+        self._unfound: list[str] = []
+        self._truth, self._born = topics.truth_name(scenario, indices), time.monotonic()
         for topic in topics.RECORDED_ONCE:
             if topic is not topics.TRUTH:
                 self._record(topic, topic.name, None)
-            elif setup.simulated:
-                self._record(topic, topics.truth_name(scenario, indices), 0)
         for index in indices:
             for topic in topics.RECORDED_PER_VEHICLE:
                 ticks = setup.simulated and topic in (topics.ODOM, *_OURS)
                 ahead = topics.clock_offset(scenario, index) if ticks else None
-                self._record(topic, topics.resolved(topic, scenario, index), ahead)
+                self._record(topic, name := topics.resolved(topic, scenario, index), ahead)
+                self._unfound += [name] * ticks
 
     def _record(self, topic: Topic, name: str, ahead: int | None) -> None:
         """`ahead` is by how much its stamps lead simulated time, if they keep that at all."""
@@ -80,9 +82,18 @@ class RecorderNode(LoopNode):
         self._batch.append((when, name, topic, data))
 
     def chores(self, now: float) -> None:
+        if self._unfound:
+            self._find(now)
         self._write()
         if self._health.due(now):
             self._health.publish(now, folder=self._writer.folder, messages=self._count)
+
+    def _find(self, now: float) -> None:
+        """A simulator starts when its truth has a listener, so listen to that last."""
+        patient = now - self._born < _PATIENCE
+        self._unfound = [n for n in self._unfound if patient and not self.count_publishers(n)]
+        if not self._unfound:
+            self._record(topics.TRUTH, self._truth, 0)
 
     def _write(self) -> None:
         batch, self._batch = self._batch, []
@@ -104,7 +115,7 @@ class RecorderNode(LoopNode):
         self._health.set(ERROR, "not_recording", str(error))
         for inbox, _ in self.leisurely:
             self.destroy_subscription(inbox.subscription)
-        self.leisurely = []
+        self.leisurely, self._unfound = [], []
 
     def close(self) -> None:
         time.sleep(_LINGER)

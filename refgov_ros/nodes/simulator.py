@@ -169,8 +169,9 @@ class SimulatorNode(LoopNode):
 
     def _roll_call(self, now: float) -> None:
         """Time starts when everyone listens, so that a slow start takes nothing from the run."""
-        recorded = self._setup.out is not None
-        missing = [name for port in self._ports for name in port.missing(recorded)]
+        missing = [name for port in self._ports for name in port.missing()]
+        if self._setup.out is not None and not self._truths.get_subscription_count():
+            missing.append("the recorder")
         if missing and now - self._born < _ROLL_CALL:
             self._health.set(WARN, "waiting", "for " + ", ".join(missing[:5]))
             return

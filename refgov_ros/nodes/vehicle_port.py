@@ -39,7 +39,7 @@ class VehiclePort:
         self._measured = 0  # the stamp of the last odometry
         self._opens_gap = False
 
-    def missing(self, recorded: bool) -> list[str]:
+    def missing(self) -> list[str]:
         """The nodes of this vehicle that cannot be heard yet."""
         node, name = self._node, self.name
         listening = self._odom.get_subscription_count()
@@ -47,8 +47,6 @@ class VehiclePort:
         found = {
             f"{name}'s tracker": listening and node.count_publishers(topics.TRACKER_STATE.of(name)),
             f"{name}'s governor": node.count_publishers(requests),
-            "the recorder": not recorded
-            or (listening > 1 and node.count_subscribers(topics.GOVERNOR_STATE.of(name))),
         }
         return [who for who, present in found.items() if not present]
 

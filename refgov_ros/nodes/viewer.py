@@ -13,7 +13,6 @@ from refgov_ros.nodes.markers import Painter
 from refgov_ros.nodes.messages_build import ensure_tf
 from refgov_ros.scenario import Scenario
 
-_FRAME = 0.09  # s between pictures
 _SCENERY = 1.0  # s between repeats of what does not move
 _SOURCES = (topics.ODOM, topics.TRACKER_STATE, topics.GOVERNOR_STATE)
 
@@ -31,12 +30,9 @@ class ViewerNode(LoopNode):
         self._positions: dict[int, Any] = {}
         self._states: dict[int, Any] = {}
         self._lost: dict[int, list[str]] = {}
-        self._drawn_at = self._scenery_at = 0.0
+        self._scenery_at = 0.0
 
     def chores(self, now: float) -> None:
-        if now - self._drawn_at < _FRAME:
-            return
-        self._drawn_at = now
         drawing, framing = self._markers.get_subscription_count(), self._tf_wanted()
         self._listen(bool(drawing or framing))
         transforms = self._read()

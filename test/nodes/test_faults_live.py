@@ -92,6 +92,7 @@ def test_the_events_stop_start_and_hold_the_nodes(said):
         "/c/tracker_state",
     }
     assert {s.status for s in said["/b/tracker_state"] if 11 < s.time < 14} == {Status.STALE}
+    assert next(s.time for s in said["/a/governor_state"] if s.target[1] == 0) < 11.15
     held = [state for state in said["/c/tracker_state"] if state.hold]
     assert len(held) == pytest.approx(100, abs=3)
     assert len({tuple(state.reference) for state in held}) == 1
@@ -116,7 +117,7 @@ def test_an_altered_command_is_the_first_difference(ordeal, tmp_path):
         }
         for connection, time, raw in reader.messages():
             commands += connection.topic == "/b/accel_cmd"
-            if connection.topic == "/b/accel_cmd" and commands == 51:
+            if connection.topic == "/b/accel_cmd" and commands == 51:  # none is missing before it
                 message = reader.deserialize(raw, connection.msgtype)
                 message.accel.linear.y += 1e-7
                 raw = reader.typestore.serialize_cdr(message, connection.msgtype)
