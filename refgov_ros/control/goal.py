@@ -93,20 +93,20 @@ class Goal:
             needy = np.flatnonzero((short.max(axis=1) > self._tolerance) & found.feasible)
             turned = [
                 self._turn(row, cut, offset)
-                for row, cut in zip(rows, cuts, strict=True)
+                for row, cut in zip(rows.tolist(), cuts.tolist(), strict=True)
                 if not found.feasible[row] and found.binding[row, cut]
             ]
             if not len(needy) and not any(turned):
                 break
             normals = self._gradients(slot)
-            for row, face in zip(needy, short[needy].argmax(axis=1), strict=True):
+            for row, face in zip(needy.tolist(), short[needy].argmax(axis=1), strict=True):
                 cut = self._vacancy(row, face, found.binding[row], slot[row])
                 self._face[row, cut], self._normals[row, cut] = face, normals[row, face]
                 self._offsets[row, cut] = distances[row, face] - normals[row, face] @ slot[row]
             found = self._solve(offset)
         else:
             self._solved_for = b""  # there is more to cut at the next tick
-        own = found.binding[:, : self._face.shape[1]]
+        own = found.binding[:, : len(self._face[0])]
         self.short_of_thrust = (own & (self._face == fence.size)).any(axis=1)
         return found
 

@@ -184,8 +184,10 @@ class Margins:
                 return LIMITS[column]
             column -= len(LIMITS)
         assert self.nearby is not None
-        peer = int(self.nearby.peer[row, column // 2]) if column < 2 * PEERS else -1
-        return f"separation from {self._names[peer]}" if peer >= 0 else "separation"
+        return self.peer_name(self.nearby.peer[row, column // 2] if column < 2 * PEERS else -1)
+
+    def peer_name(self, peer: float) -> str:
+        return f"separation from {self._names[int(peer)]}" if peer >= 0 else "separation"
 
 
 def safe_share(before: Array, after: Array) -> Array:

@@ -51,6 +51,7 @@ class RobustLaw:
         self._courtesy = Courtesy(margins, agreement.indices, swarm.separation)
         self._ticks = np.zeros(n, dtype=int)  # by row, so that a batch acts as its nodes would
         self._slack = np.zeros((n, 1))
+        self._reference = self._way = np.zeros(margins.kp.shape)
         self._at_limit, self._status = np.zeros(n, dtype=bool), np.full(n, Status.OK.value)
         others = 2 * PEERS * bool(swarm.separation) + margins.pulled
         self._alpha = np.hstack((margins.fence.alpha, np.full((n, others), law.alpha_reference)))
@@ -70,6 +71,7 @@ class RobustLaw:
         aim = goal.point + seen.offset
         way = aim - seen.reference
         remaining = norm(way)[:, None]
+        self._reference, self._way = seen.reference, way
         normals, room = self._rows(seen.reference)
         if not every(phase := self._ticks % _REVIEW):
             self._review(phase == 0, now, seen, way, (normals, room))
@@ -144,5 +146,18 @@ class RobustLaw:
             return "limits.accel cannot hold a better point"
         slack = self._slack[row]
         close = slack <= 2 * max(slack.min(), 0.0) + 1e-2 * self._swarm.scale
-        columns = [c for c in np.argsort(slack) if close[c]]
-        return ", ".join(list(dict.fromkeys(self._margins.name(row, c) for c in columns))[:4])
+        names = [self._margins.name(row, c) for c in np.argsort(slack) if close[c]]
+        return ", ".join(list(dict.fromkeys(self._in_the_way(row) + names))[:4])
+
+    def _in_the_way(self, row: int) -> list[str]:
+        """The first constraint or peer on the straight way to the aim, if there is one."""
+        fence, peers = self._margins.fence, self._margins.nearby
+        points = self._reference + np.linspace(0, 1, 64)[:, None, None] * self._way
+        room, names = fence.distances(points)[:, row], list(fence.names[row])
+        if peers is not None:
+            present = peers.peer[row] >= 0
+            apart = norm(points[:, row, None] - peers.position[row, present])
+            room = np.hstack((room, apart - self._swarm.separation))
+            names += [self._margins.peer_name(peer) for peer in peers.peer[row, present]]
+        blocked = np.argwhere(room < -1e-6 * self._swarm.scale)
+        return [names[blocked[0, 1]]] if len(blocked) else []

@@ -155,6 +155,9 @@ def _law(governor: schema.Governor) -> Law:
         law = replace(
             law, shaping=Shaping(**governor.shaping.given()) if governor.shaping else None
         )
+    if law.robust and governor.shaping and governor.shaping.given():
+        cause = "these parameters belong with law paper; law robust takes true or false"
+        raise Refusal(("governor", "shaping"), cause)
     if governor.baseline is not None:
         key = ("governor", "baseline")
         if not law.baseline:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from joblib import Parallel, delayed
 
+from refgov_ros.control.status import Status
 from refgov_ros.scenario import Scenario
 from refgov_ros.sim.runner import flight_time, make_flight
 from refgov_ros.sim.summary import Summary
 
+OUTCOMES = ("arrived", "stalled", "infeasible", "unfinished", "unsafe")
 Cases = Callable[[int], Scenario]  # from a seed
 
 
@@ -25,21 +27,29 @@ class Run:
             return "unsafe"
         if self.summary.converged:
             return "arrived"
-        return "stalled" if self.summary.stalled else "unfinished"
+        if self.summary.stalled:
+            return "stalled"
+        return "infeasible" if self.summary.infeasible else "unfinished"
 
 
 def fly(scenario: Scenario, settle: float = math.inf) -> Summary:
-    """Fly to the end, or until the swarm has stayed converged for `settle` s with no event left."""
+    """Fly to the end, or until nothing is left to happen for `settle` seconds.
+
+    That is when no event is left, and the swarm has stayed converged, or infeasible and at rest.
+    """
     flight, end = make_flight(scenario), flight_time(scenario, None)
     last_event = max((event.at + event.seconds for event in scenario.events), default=0.0)
-    until = last_event + settle
+    until, before = last_event + settle, None
     while until < end:
         flight.run(until)
         summary = flight.summary()
-        settled = summary.settling_time
+        settled, distance = summary.settling_time, summary.final_distance
         if settled is not None and until >= settled + settle:
             return summary
-        until = (until if settled is None else settled) + settle
+        stuck = any(n.lasting and n.status == Status.INFEASIBLE.label for n in summary.notices)
+        if stuck and before and distance and math.isclose(before, distance, rel_tol=1e-7):
+            return summary
+        until, before = (until if settled is None else settled) + settle, distance
     flight.run(end)
     return flight.summary()
 

@@ -49,7 +49,7 @@ def partition(random: Generator, names: Sequence[str], start: float, end: float)
 
 def outage(random: Generator, names: Sequence[str], start: float, end: float) -> list[Document]:
     """Events that stop a random governor, and start it afresh."""
-    name = names[random.integers(len(names))]
+    name = names[int(random.integers(len(names)))]
     return [{"at": start, "stop_governor": name}, {"at": end, "start_governor": name}]
 
 

@@ -34,7 +34,7 @@ def test_the_example_in_the_docs_installs_and_flies(tmp_path):
     assert refgov("check")["optimum"] == pytest.approx([3, 1])
     flown = refgov("simulate")
     assert flown["safe"] and flown["converged"]
-    assert flown["min_clearance"] < 0.3  # the pier was in the way
+    assert flown["min_clearance"] < 0.6  # the pier, 1.2 m from the start, was in the way
 
 
 def stiff(dimension, factor, spare=None):

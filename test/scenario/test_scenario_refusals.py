@@ -33,6 +33,9 @@ def one(keys, name="a"):
 
 
 CASES = {
+    "s.yaml:5: governor.shaping: these parameters belong with law paper": text(
+        governor="{shaping: {radius: 1}}"
+    ),
     "s.yaml:5: duraton: unknown key; did you mean 'duration'?": text(duraton="3"),
     "s.yaml:2: defaults.tracker.kpp: unknown key; did you mean 'kp'?": defaults(
         "tracker: {kpp: 1}"

@@ -49,7 +49,7 @@ constraints:
   rock: {type: keep_out_ball, center: [0.5, 0.5, 1], radius: 0.25, alpha_reference: 0.8}
 separation: 0.3
 governor:
-  law: robust
+  law: paper
   rate: 25
   gain: 0.9
   alpha_consensus: 0.6

@@ -1,0 +1,81 @@
+"""The random campaigns of docs/campaigns.md. Run with `make campaign`."""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import click
+import numpy as np
+from rich.console import Console
+from rich.progress import track
+
+from refgov_ros.sim import families
+from refgov_ros.sim.campaign import Run, campaign
+
+# The cases, how many, the share that must arrive, and within how many metres.
+CAMPAIGNS = {
+    "convex": (families.convex, 1000, 1.0, 0.005),
+    "obstacles": (families.obstacles, 200, 0.98, 0.005),
+    "network": (families.network, 200, 1.0, 0.005),
+    "reconfiguration": (families.reconfiguration, 500, 0.98, 0.02),
+    "crossing": (families.crossing, 200, 0.0, 0.02),
+    "paper": (partial(families.convex, law="paper"), 1000, 0.0, 0.005),
+}
+
+
+def describe(runs: list[Run], within: float) -> list[str]:
+    summaries = [run.summary for run in runs]
+    arrived = [s for s in summaries if s.converged]
+    outcomes = Counter(run.outcome for run in runs)
+    lines = [
+        ", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()),
+        f"{sum(s.worst_distance <= within for s in summaries)} within {within:g} m, "
+        f"{sum(s.infeasible for s in summaries)} infeasible at some time",
+        f"least clearance {min(s.min_clearance for s in summaries):.3g} m, "
+        f"least separation {min(s.min_separation for s in summaries):.6g} m",
+    ]
+    if arrived:
+        times = [s.settling_time for s in arrived]
+        lines.append(
+            f"arrival: median {np.median(times):.1f} s, slowest {max(times):.1f} s, "
+            f"furthest at the end {max(s.worst_distance for s in arrived):.3g} m"
+        )
+    return lines
+
+
+def passes(runs: list[Run], share: float, within: float) -> bool:
+    arrived = [r.outcome == "arrived" and r.summary.worst_distance <= within for r in runs]
+    explained = all(a or r.outcome == "stalled" for a, r in zip(arrived, runs, strict=True))
+    safe = all(run.summary.safe for run in runs)
+    return safe and sum(arrived) >= share * len(runs) and (explained or not share)
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(CAMPAIGNS)))
+@click.option("--runs", type=click.IntRange(1), help="In place of each campaign's own number.")
+@click.option("--settle", default=5.0, help="Seconds converged that end a run; inf flies 120 s.")
+@click.option("--jobs", default=-1, help="Processes; -1 is one per core.")
+@click.option("--keep", type=Path, help="A folder for the scenarios that do not arrive.")
+def main(
+    names: tuple[str, ...], runs: int | None, settle: float, jobs: int, keep: Path | None
+) -> None:
+    """Fly the named campaigns, or all. Exits 1 if one misses its target."""
+    missed = False
+    for name in names or CAMPAIGNS:
+        cases, count, share, within = CAMPAIGNS[name]
+        seeds, done = range(runs or count), []
+        flown = campaign(cases, seeds, settle, jobs)
+        for run in track(flown, name, len(seeds), console=Console(stderr=True), transient=True):
+            done.append(run)
+            if keep and run.outcome != "arrived":
+                keep.mkdir(parents=True, exist_ok=True)
+                (keep / f"{name}-{run.outcome}-{run.seed}.yaml").write_text(run.text)
+        met = passes(done, share, within)
+        missed |= not met
+        click.echo(f"{name}, {len(done)} runs: {'met' if met else 'MISSED'}")
+        click.echo("\n".join(f"  {line}" for line in describe(done, within)))
+    raise SystemExit(int(missed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""Formations, and the distance between vehicles, from their true trajectories."""
+
+import numpy as np
+import pytest
+from swarms import BOUNDS, Track, flown, room, said, swarm
+
+from refgov_ros.sim.runner import Observer
+
+BAD = {"delay": 0.1, "jitter": 0.05, "loss": 0.3}
+TURNS = np.arange(8) * np.pi / 4
+CIRCLE = 3 * np.column_stack((np.cos(TURNS), np.sin(TURNS)))
+SWAPS = {
+    "head-on": [[-1.5, 0], [1.5, 0]],
+    "head-on and upright": [[0, 0, -1.5], [0, 0, 1.5]],
+    "circle": CIRCLE,
+}
+
+
+def swap(starts, separation=0.5, **top):
+    starts = np.array(starts, dtype=float)
+    top = {"constraints": room(4, starts.shape[1]), "separation": separation} | top
+    return swarm(starts, 0 * starts[0], each={"offset": -starts, **top.pop("each", {})}, **top)
+
+
+def closest(track):
+    positions = track.positions
+    first, second = np.triu_indices(positions.shape[1], 1)
+    return np.linalg.norm(positions[:, first] - positions[:, second], axis=2).min()
+
+
+@pytest.mark.parametrize("name", SWAPS)
+def test_symmetric_meetings_resolve(name):
+    track = Track()
+    flight = flown(swap(SWAPS[name]), 60, observers=[track])
+    assert flight.summary().safe and closest(track) >= 0.5
+    assert flight.summary().min_separation == pytest.approx(closest(track), abs=1e-4)
+    assert np.linalg.norm(flight.plant.position + SWAPS[name], axis=1).max() < 0.02
+
+
+@pytest.mark.parametrize("name", SWAPS)
+def test_twin_without_separation_collides(name):
+    assert flown(swap(SWAPS[name], separation=0), 8).summary().min_separation < 0.05
+
+
+def pushed_together(**top):
+    """Slots at the limit, and everything at its bound, towards the other."""
+    sims = [
+        {"disturbance": [0.2 * s, 0], "position_bias": [-0.005 * s, 0], "velocity_noise": 0.01}
+        for s in (1, -1)
+    ]
+    each = {"offset": [[-0.25, 0], [0.25, 0]], "sim": sims}
+    return swarm([[-1, 0], [1, 0]], [0, 0], each=each, separation=0.5, **top)
+
+
+def test_it_allows_for_each_vehicles_bounds():
+    summary = flown(pushed_together(defaults={"bounds": BOUNDS}, network=BAD), 20).summary()
+    assert summary.safe and 0.5 <= summary.min_separation < 0.7
+    assert not flown(pushed_together(), 20, guard=False).summary().safe
+
+
+@pytest.mark.parametrize(
+    "fault", [{"partition": [["v1"]]}, {"stop_governor": "v1"}, {"hold": "v1"}], ids=str
+)
+def test_a_vehicle_that_falls_silent_in_mid_crossing_is_not_forgotten(fault):
+    scenario = swap(CIRCLE[::2] / 2, network=BAD, events=[{"at": 2, **fault}])
+    summary = flown(scenario, 20).summary()
+    assert summary.safe and 0.5 <= summary.min_separation < 1.2
+    assert not flown(scenario, 10, guard=False).summary().safe
+
+
+@pytest.mark.parametrize("fault", ["hold", "stop_governor"])
+def test_the_rest_fly_round_a_vehicle_that_holds(fault):
+    each, events = {"offset": [[0, 0], [1.5, 0]]}, [{"at": 0, fault: "v1"}]
+    scenario = swarm([[0, 0], [-1.5, 0]], [0, 0], each=each, separation=0.5, events=events)
+    flight = flown(scenario, 30)
+    assert flight.summary().safe
+    assert np.abs(flight.plant.position - [[0, 0], [1.5, 0]]).max() < 0.01
+
+
+def test_a_deadlock_names_the_vehicles():
+    corridor = {"corridor": {"type": "box", "min": [-2, -0.2], "max": [2, 0.2]}}
+    summary = flown(swap(SWAPS["head-on"], constraints=corridor), 70).summary()
+    causes = said(summary, "stalled")
+    assert summary.safe and summary.stalled
+    assert "separation from v2" in causes["v1"] and "separation from v1" in causes["v2"]
+
+
+def test_two_vehicles_stopped_at_the_limit_move_again():
+    summary = flown(swap([[-0.25, 0], [0.25, 0]], tolerance=0.02), 90).summary()
+    assert summary.safe and summary.converged
+
+
+def test_the_formation_stops_where_its_outermost_slot_is_safe_and_can_change():
+    events = [{"at": 25, "offsets": {"v1": [0, 1.0], "v2": [0.3, 0]}}]
+    each = {"offset": [[1.0, 0], [0, 0]]}
+    flight = flown(swarm([[0, 1], [0, -1]], [3, 0], each=each, separation=0.5, events=events), 24.9)
+    assert np.abs(flight.plant.position - [[2, 0], [1, 0]]).max() < 0.01
+    flight.run(60)
+    assert np.abs(flight.plant.position - [[1.7, 1], [2, 0]]).max() < 0.01
+    assert flight.summary().safe
+
+
+def test_pairs_that_are_far_apart_or_at_rest_say_nothing():
+    class Traffic(Observer):
+        pairs = []
+
+        def tracked(self, t, crew):
+            self.pairs += [(t, *row) for row in crew.tracker.outbox[:, :2]]
+
+    starts, slots = [[-1.5, 0], [1.5, 0], [0, 30]], [[1.5, 0], [-1.5, 0], [0, 30]]
+    scenario = swarm(starts, [0, 0], each={"offset": slots}, separation=0.5, constraints=room(40))
+    assert flown(scenario, 40, observers=[Traffic()]).summary().converged
+    times, senders, receivers = np.array(Traffic.pairs).T
+    assert times[(senders == 2) | (receivers == 2)].max() < 1
+    assert 5 < times.max() < 35
