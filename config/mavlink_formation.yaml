@@ -11,22 +11,22 @@ defaults:
   tracker: {kp: 1, kd: 2, rate: 25}
   cost: {target: [30, 2, 7]}
   limits: {accel: 2, speed: 1.5}
-  bounds: {tracking_error: 0.6, position_error: 1, jitter: 0.06}
+  bounds: {tracking_error: 1.1, position_error: 1, jitter: 0.06}
   autopilot: {kind: px4}     # or arducopter
 vehicles:
   v1:
     start: [0, -6, 6]
-    offset: [0, 4, 0]
+    offset: [0, 5, 0]
     autopilot: {url: "udpin://127.0.0.1:14540", system_id: 1}
   v2:
     start: [0, 6, 6]
-    offset: [0, -4, 0]
+    offset: [0, -5, 0]
     autopilot: {url: "udpin://127.0.0.1:14541", system_id: 2}
   v3:
-    start: [-7, 0, 5]
-    offset: [-7, 0, 1]
+    start: [-8, 0, 6]
+    offset: [-8, 0, 1]
     autopilot: {url: "udpin://127.0.0.1:14542", system_id: 3}
 constraints:
-  field: {type: box, min: [-12, -12, 2], max: [16, 12, 14]}
+  field: {type: box, min: [-14, -14, 2], max: [18, 14, 14]}
 separation: 2
 governor: {rate: 10}

@@ -23,6 +23,7 @@ from refgov_ros.nodes.health import ERROR, OK, WARN, Health
 from refgov_ros.scenario import Scenario
 
 _REPEAT = 0.5  # s between two `engaged` that say the same, so that silence can be told from it
+_NARRATION = 15.0  # s between two complaints about the link
 _LEAVING = 6.0  # s, at most; less than whoever stops us waits
 
 
@@ -37,6 +38,7 @@ class BridgeNode(Node):
         self._waiting: list[tuple[Request, Future]] = []
         self._others: list[Any] = []  # subscriptions
         self._said, self._said_at = False, -np.inf
+        self._waited, self._narrated_at = True, time.monotonic() - 0.8 * _NARRATION
 
         self._odometry = message_type(topics.ODOM)(child_frame_id=topics.body_frame(name))
         self._odometry.header.frame_id = scenario.frame
@@ -141,6 +143,7 @@ class BridgeNode(Node):
             health.set(OK, authority.state.value)
         else:
             health.set(WARN, authority.state.value, trouble)
+        self._narrate(trouble, now)
         if health.due(now):
             health.publish(
                 now,
@@ -153,6 +156,15 @@ class BridgeNode(Node):
                 foreign_packets=bridge.link.foreign,
                 rejected_packets=bridge.link.rejected,
             )
+
+    def _narrate(self, trouble: str, now: float) -> None:
+        """A wrong port or origin must show in the terminal, and not only on /diagnostics."""
+        if not trouble and self._waited:
+            self._waited, self._narrated_at = False, now
+            self.get_logger().info(f"the autopilot is heard, in {self._bridge.telemetry.mode}")
+        elif trouble and now - self._narrated_at >= _NARRATION:
+            self._waited, self._narrated_at = True, now
+            self.get_logger().warning(f"waiting: {trouble}")
 
     def close(self) -> None:
         """Bring the vehicle to rest, and leave it to the autopilot. Nothing spins any more."""
