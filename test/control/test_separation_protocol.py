@@ -16,7 +16,7 @@ sides = st.integers(0, 1)
 
 
 class Pair(RuleBasedStateMachine):
-    """Two vehicles that jump anywhere their own planes allow, on a network that keeps everything."""
+    """Two vehicles that jump anywhere their planes allow, on a network that keeps everything."""
 
     protocol = Separation
 
