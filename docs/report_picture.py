@@ -8,7 +8,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-SCENARIO, TIME = "quadrotor_formation", 19
+SCENARIO, TIME = "orbital_inspection", 960
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 
