@@ -1,5 +1,6 @@
 """Where the package's data lies: in a checkout, a wheel or a colcon install."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,13 @@ def share_dir() -> Path:
         if (folder / "package.xml").is_file():
             return folder
     raise FileNotFoundError(f"{package} was installed without its config/ and msg/; reinstall it")
+
+
+@cache
+def release() -> str:
+    """This package's version."""
+    manifest = (share_dir() / "package.xml").read_text(encoding="utf-8")
+    return str(re.findall(r"<version>(.*)</version>", manifest)[0])
 
 
 def config_dir() -> Path:

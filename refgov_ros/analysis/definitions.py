@@ -1,23 +1,16 @@
 """The message types of a recording: ROS's own, and those in msg/."""
 
-import re
 from functools import cache
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from refgov_ros.resources import msg_dir, share_dir
+from refgov_ros.resources import msg_dir
 
 FORMAT = 1  # of the recording; raised only by a change that an older reader would misread
 SCENARIO_TOPIC = "/refgov/scenario"  # the scenario file's text
 RECORDING_TOPIC = "/refgov/recording"  # JSON: format, source, and what else the writer knows
 STRING = "std_msgs/msg/String"
-
-
-@cache
-def release() -> str:
-    manifest = (share_dir() / "package.xml").read_text(encoding="utf-8")
-    return str(re.findall(r"<version>(.*)</version>", manifest)[0])
 
 
 @cache

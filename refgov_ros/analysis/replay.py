@@ -9,7 +9,7 @@ import numpy as np
 from rosbags.serde import SerdeError
 
 from refgov_ros.analysis import topics
-from refgov_ros.analysis.definitions import release, typestore
+from refgov_ros.analysis.definitions import typestore
 from refgov_ros.analysis.ledger import Difference, Ledger, Node
 from refgov_ros.analysis.recording import Recording
 from refgov_ros.analysis.ticks import tick_governor, tick_tracker
@@ -17,6 +17,7 @@ from refgov_ros.control.governor import Governor
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker import Tracker
 from refgov_ros.errors import InputError
+from refgov_ros.resources import release
 
 _ONE = np.ones(1, dtype=bool)
 

@@ -18,11 +18,11 @@ from refgov_ros.analysis.definitions import (
     RECORDING_TOPIC,
     SCENARIO_TOPIC,
     STRING,
-    release,
     typestore,
 )
 from refgov_ros.analysis.zstd import zstd
 from refgov_ros.errors import InputError
+from refgov_ros.resources import release
 from refgov_ros.scenario import Scenario
 
 SYNC_PERIOD = 0.4  # s; leaves the disk the rest of a second

@@ -1,6 +1,5 @@
 """The `refgov` group. A subcommand is imported only when it is called."""
 
-import re
 from importlib import import_module
 from typing import Any
 
@@ -8,7 +7,7 @@ import click
 
 from refgov_ros.cli.common import BAD_INPUT, INTERRUPTED, printable
 from refgov_ros.errors import InputError
-from refgov_ros.resources import share_dir
+from refgov_ros.resources import release
 
 # The summaries stand here so that `refgov --help` imports none of the commands.
 COMMANDS = {
@@ -51,8 +50,7 @@ class _LazyGroup(click.Group):
 
 def _version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
-        manifest = (share_dir() / "package.xml").read_text(encoding="utf-8")
-        click.echo(f"refgov {re.findall(r'<version>(.*)</version>', manifest)[0]}")
+        click.echo(f"refgov {release()}")
         ctx.exit()
 
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, apply, norm
+from refgov_ros.control.arrays import Array, apply, norm
 from refgov_ros.control.constraints import Constraint, Polytope, Round
 from refgov_ros.control.swarm import Rule, Vehicle
 
 FAR = 1e30  # the distance to a face that only pads the arrays
+_NUDGE = 1e-75
 
 
 def _sorted(rules: Sequence[Rule]) -> tuple[list[Rule], list[Rule], list[Rule]]:
@@ -57,6 +58,8 @@ class Fence:
                     self._place(rows, first + j, rule)
             for i in rows:
                 self.names[i] = names
+        self._cylinders, self._keeps_in = not self.axes.all(), bool((self.sides < 0).any())
+        self._all_normals = np.concatenate((self.normals, np.zeros((n, curved + custom, d))), 1)
 
     def _place(self, rows: list[int], face: int, rule: Rule) -> None:
         shape = rule.shape
@@ -74,29 +77,41 @@ class Fence:
 
     def distances(self, points: Array) -> Array:
         """(..., n, d) to (..., n, k): signed distances in metres."""
-        flat = apply(self.normals, points) + self.offsets
         if self.size == self.flat:
-            return flat
-        away = (points[..., None, :] - self.centers) * self.axes
-        parts = [flat, self.sides * (norm(away) - self.radii)]
+            return apply(self.normals, points) + self.offsets
+        return self._distances(points, norm(self._away(points)))
+
+    def faces(self, points: Array) -> tuple[Array, Array]:
+        """(n, d) to the inward normals (n, k, d) and the `distances`."""
+        if self.size == self.flat:
+            return self.normals, self.distances(points)
+        away = self._away(points)
+        length = norm(away)
+        away[..., 0] += _NUDGE  # any direction serves at the centre
+        normals = self._all_normals.copy()
+        normals[:, self.rounds] = away * (self.sides / (length + _NUDGE))[..., None]
+        for rows, face, shape in self.custom:
+            normals[rows, face] = shape.normal(points[rows])
+        return normals, self._distances(points, length)
+
+    def gradients(self, points: Array) -> Array:
+        return self.faces(points)[0]
+
+    def _away(self, points: Array) -> Array:
+        away = points[..., None, :] - self.centers
+        return away * self.axes if self._cylinders else away
+
+    def _distances(self, points: Array, from_centers: Array) -> Array:
+        beyond = from_centers - self.radii
+        parts = [
+            apply(self.normals, points) + self.offsets,
+            self.sides * beyond if self._keeps_in else beyond,
+        ]
         if self.custom:
             parts.append(np.full((*points.shape[:-1], self.size - self.rounds.stop), FAR))
         out = np.concatenate(parts, axis=-1)
         for rows, face, shape in self.custom:
             out[..., rows, face] = shape.distance(points[..., rows, :])
-        return out
-
-    def gradients(self, points: Array) -> Array:
-        """(n, d) to (n, k, d): the inward normals."""
-        if self.size == self.flat:
-            return self.normals
-        out = np.zeros((len(points), self.size, points.shape[1]))
-        out[:, : self.flat] = self.normals
-        away = (points[:, None] - self.centers) * self.axes
-        away[..., 0] += TINY**0.25  # any direction serves at the centre
-        out[:, self.rounds] = away * (self.sides / norm(away))[..., None]
-        for rows, face, shape in self.custom:
-            out[rows, face] = shape.normal(points[rows])
         return out
 
     def shape(self, row: int, face: int) -> Constraint:

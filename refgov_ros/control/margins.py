@@ -149,7 +149,7 @@ class Margins:
 
     def boundaries(self, reference: Array) -> tuple[Array, Array]:
         """Normals (n, m, d) and distances (n, m) of the fence's faces, then of the planes."""
-        normals, distances = self.fence.gradients(reference), self.fence.distances(reference)
+        normals, distances = self.fence.faces(reference)
         if self.nearby is None:
             return normals, distances
         return (

@@ -1,5 +1,6 @@
 """The one small QP that both laws need: the nearest point of a polyhedron."""
 
+from functools import cache
 from typing import NamedTuple
 
 import daqp
@@ -36,23 +37,31 @@ def project(
     binding[worst] = depth < 0
     out = points + step
     for i in (least(slack + apply(normals, step)) < 1e-14 * depth).nonzero()[0]:
-        metric = np.ones(points.shape[1]) if weights is None else weights[i] / weights[i].max()
-        move, binding[i], feasible[i] = _solve(metric, normals[i], slack[i] / -depth[i])
+        metric = _plain(*normals.shape[1:])[0]
+        if weights is not None:
+            metric = metric * (weights[i] / weights[i].max())
+        move, binding[i], feasible[i] = _solve(metric, normals[i], slack[i] / depth[i])
         out[i] = points[i] - depth[i] * move
     return Projection(out, binding, feasible)
 
 
-def _solve(metric: Array, normals: Array, slack: Array) -> tuple[Array, Mask, bool]:
-    rows = np.ascontiguousarray(normals)
-    lower, upper = np.maximum(-slack, -_NO_BOUND), np.full(len(slack), _NO_BOUND)
-    zero = np.zeros(len(metric))
+@cache
+def _plain(rows: int, dimension: int) -> tuple[Array, Array, Array]:
+    """The unit metric, no linear cost and no upper bounds."""
+    return np.eye(dimension), np.zeros(dimension), np.full(rows, _NO_BOUND)
+
+
+def _solve(metric: Array, normals: Array, lower: Array) -> tuple[Array, Mask, bool]:
+    """The shortest move with normals @ move >= lower."""
+    rows, bounded = np.ascontiguousarray(normals), np.maximum(lower, -_NO_BOUND)
+    _, zero, upper = _plain(*normals.shape)
     for tolerance in (1e-13, 1e-9):  # the second for rows that are parallel to within rounding
         move, _, flag, info = daqp.solve(
-            np.diag(metric), zero, rows, upper, lower, primal_tol=tolerance, sing_tol=1e-14
+            metric, zero, rows, upper, bounded, primal_tol=tolerance, sing_tol=1e-14
         )
         if flag > 0:
             return move, info["lam"] != 0, True
-    return zero, _conflict(rows, slack), False
+    return zero, _conflict(rows, -lower), False
 
 
 def _conflict(normals: Array, slack: Array) -> Mask:
