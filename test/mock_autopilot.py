@@ -69,13 +69,13 @@ class Udp:
 
 
 class MockAutopilot:
-    def __init__(self, kind, wire, position, system=1, *, key=None, flying=False):
+    def __init__(self, kind, wire, position, system=1, *, key=None, key_age=0, flying=False):
         self.kind, self.wire, self.px4 = kind, wire, kind == "px4"
         self.codec = mav.MAVLink(self, system, 1)
         self.codec.robust_parsing = True
         if key:
             self.codec.signing.secret_key, self.codec.signing.sign_outgoing = key, True
-            self.codec.signing.timestamp = int((time.time() - 1_420_070_400) * 1e5)
+            self.codec.signing.timestamp = int((time.time() - key_age - 1_420_070_400) * 1e5)
         self.system, self.type = system, mav.MAV_TYPE_QUADROTOR
         self.parameters = STOCK[kind] | SAFE[kind]
         self.position = np.array(position, dtype=float)  # the truth, east north up

@@ -81,7 +81,7 @@ class Authority:
         return self._offered if now - heard <= TRACKER_TIMEOUT else None
 
     def prime(self, now: float) -> None:
-        self.state = State.ENGAGING
+        self.state, self.fault = State.ENGAGING, ""
         self._anchor(now)
 
     def engage(self, now: float) -> None:

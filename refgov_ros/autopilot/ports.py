@@ -59,8 +59,10 @@ class UdpPort:
         with suppress(OSError):
             if not self._listens:
                 self._socket.send(data)
-            elif self._peer is not None:
-                self._socket.sendto(data, self._peer)
+            # Until someone is trusted, only heartbeats are sent. PX4 signs with a stale time, which
+            # we refuse, until it has heard one.
+            elif (peer := self._peer or self._sender) is not None:
+                self._socket.sendto(data, peer)
 
     def close(self) -> None:
         self._socket.close()

@@ -59,13 +59,15 @@ def build(scenario):
 class Craft:
     """One vehicle. In place of a governor, it asks to go straight for `goal`."""
 
-    def __init__(self, scenario, index, flying, guard, wire, key):
+    def __init__(self, scenario, index, flying, guard, wire, signing):
         self.scenario, self.index, self.guard = scenario, index, guard
         vehicle, autopilot = scenario.swarm.vehicles[index], scenario.autopilots[index]
         self.name, self.d = vehicle.name, len(vehicle.start)
         position = np.append(vehicle.start, 3.0)[:3] * [1, 1, flying]
         wire = wire or Udp(autopilot.endpoint.number)
-        self.mock = MockAutopilot(autopilot.kind, wire, position, index + 1, key=key, flying=flying)
+        self.mock = MockAutopilot(
+            autopilot.kind, wire, position, index + 1, flying=flying, **signing
+        )
         self.bridge = Bridge(scenario, index)
         self.goal = self.sample = None
         self.boot_tracker(1)
@@ -102,10 +104,10 @@ class Craft:
 
 
 class Airfield:
-    def __init__(self, scenario, *, flying=True, guard=True, wire=None, key=None):
+    def __init__(self, scenario, *, flying=True, guard=True, wire=None, **signing):
         built = build(scenario)
         count = len(built.swarm.vehicles)
-        self.crafts = [Craft(built, i, flying, guard, wire, key) for i in range(count)]
+        self.crafts = [Craft(built, i, flying, guard, wire, signing) for i in range(count)]
         self.craft, self.mock = self.crafts[0], self.crafts[0].mock
         self.now, self.bridges_run = 100.0, True
         self.run(1.5)

@@ -113,6 +113,13 @@ def test_an_autopilot_without_our_key_is_not_flown(airfield, tmp_path, key):
     assert "2 damaged or ill-signed" in field.ask("engage").message
 
 
+def test_an_autopilot_that_boots_with_a_stale_signing_time_is_told_ours(airfield, tmp_path):
+    field = airfield(signed(tmp_path), key=KEY, key_age=86_400)
+    field.run(2)
+    assert field.craft.bridge.link.rejected > 0
+    field.do("engage")
+
+
 def test_noise_and_cut_packets_do_no_harm(airfield):
     field = airfield(mapping())
     field.do("engage")
