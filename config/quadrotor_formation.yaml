@@ -1,10 +1,8 @@
-# Four quadrotors form up short of a target that lies beyond the fence. On the way, two go
-# round a mast and a tree, and two cross. Fly it with `--plant rotorpy`, or with `--backend mavlink`
-# on four simulated PX4 vehicles. x is east, y north and z up, from `origin`.
+# Four quadrotors form up short of a target that lies beyond the fence. On the way, two go round
+# a mast and a tree, and two cross. Fly it with `--plant rotorpy`. z is up.
 version: 1
 duration: 35
 tolerance: 0.05
-origin: {latitude: 47.397742, longitude: 8.545594, altitude: 488}
 defaults:
   model: {type: double_integrator}
   tracker: {kp: 1, kd: 2, rate: 50}
@@ -16,24 +14,11 @@ defaults:
     sine: {amplitude: [0.2, 0.2, 0.1], frequency: 1}
     position_noise: 0.05
     velocity_noise: 0.05
-  autopilot: {kind: px4}
 vehicles:
-  q1:
-    start: [2, -7, 4]
-    offset: [2, -3, 1]
-    autopilot: {url: "udpin://127.0.0.1:14540", system_id: 1}
-  q2:
-    start: [0, -3, 3]
-    offset: [-4, 3, 0]
-    autopilot: {url: "udpin://127.0.0.1:14541", system_id: 2}
-  q3:
-    start: [0, 3, 3]
-    offset: [-4, -3, 0]
-    autopilot: {url: "udpin://127.0.0.1:14542", system_id: 3}
-  q4:
-    start: [2, 7, 4]
-    offset: [2, 3, 1]
-    autopilot: {url: "udpin://127.0.0.1:14543", system_id: 4}
+  q1: {start: [2, -7, 4], offset: [2, -3, 1]}
+  q2: {start: [0, -3, 3], offset: [-4, 3, 0]}
+  q3: {start: [0, 3, 3], offset: [-4, -3, 0]}
+  q4: {start: [2, 7, 4], offset: [2, 3, 1]}
 constraints:
   field: {type: box, min: [-6, -11, 1], max: [10, 11, 9]}
   mast: {type: keep_out_cylinder, center: [6, -5.1], radius: 0.3}

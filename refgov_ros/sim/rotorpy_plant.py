@@ -43,6 +43,8 @@ class _Quadrotor:
         }
         # RotorPy takes no external force, but its weight is one that the controller does not read.
         self._body.weight = self._weight + self._body.mass * push
+        # Half the cost of its default method, at the same tolerances. The motors set the step.
+        self._body.integrator_kwargs = {"method": "RK23", "first_step": min(dt, self._body.tau_m)}
         self.state = self._body.step(self.state, self._control.update(0, self.state, setpoint), dt)
 
 

@@ -6,7 +6,6 @@ from plants.trials import Trace, document
 
 from refgov_ros.control.arrays import norm
 from refgov_ros.scenario import from_mapping, load
-from refgov_ros.scenario.autopilot import check_flight
 from refgov_ros.sim.runner import simulate
 
 MASS, THRUST = 12, 1
@@ -63,12 +62,6 @@ def test_without_room_for_the_tracking_error_the_wind_blows_a_quadrotor_out():
     careless["duration"] = 4
     summary = simulate(from_mapping(careless), plant="rotorpy")
     assert summary.violation.constraint == "field[3]"
-
-
-def test_the_quadrotors_are_fit_for_the_backend_mavlink():
-    scenario = load("quadrotor_formation")
-    check_flight(scenario.swarm, scenario.autopilots, scenario.source)
-    assert {a.endpoint.place for a in scenario.autopilots} == {"127.0.0.1"}
 
 
 def test_the_inspectors_arrive_on_basilisk():
