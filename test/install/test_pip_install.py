@@ -30,12 +30,12 @@ def test_without_extras_the_offline_commands_work_and_the_rest_say_what_to_insta
     machine.run("env/bin/refgov campaign hexagon --runs 1")
     for command, extra in {
         "run": "ros",
-        "reproduce": "plots",
         "simulate quadrotor_formation --plant rotorpy": "rotorpy",
         "simulate orbital_inspection --plant basilisk": "basilisk",
     }.items():
         (line,) = machine.run(f"env/bin/refgov {command}", status=2).stderr.splitlines()
         assert f"[{extra}]" in line
+    assert "[plots]" in machine.run("env/bin/refgov reproduce").stderr  # the table needs no extra
 
 
 def test_a_built_package_flies(machine, wheel):
@@ -44,6 +44,6 @@ def test_a_built_package_flies(machine, wheel):
 
 
 def test_an_install_from_a_git_url_flies(machine, repository):
-    requirement = f"refgov_ros[ros] @ git+{repository.as_uri()}"
+    requirement = f"refgov_ros[ros] @ git+file://localhost{repository}"  # older pips need a host
     machine.run(f"$PYTHON -m venv env && env/bin/pip install -q '{requirement}'")
     machine.flies("env/bin/refgov")
