@@ -37,7 +37,7 @@ def command(out: Path | None, as_json: bool) -> None:
     folder = out or common.new_path(_free_folder(), "--out")
     drawing = find_spec("matplotlib") is not None
     if not drawing:
-        hint = "pip install 'refgov_ros[plots]'"
+        hint = 'install refgov_ros with its plots extra (in a checkout: pip install ".[plots]")'
         click.echo(f"warning: no figures, because they need matplotlib; {hint}", err=True)
     runs = _fly_all()
     rows = tabulate(runs)

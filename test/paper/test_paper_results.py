@@ -120,7 +120,7 @@ def test_without_matplotlib_it_says_what_to_install_and_prints_the_table(
     (tmp_path / "reproduction").write_text("mine")
     result = refgov()
     assert result.exit_code == 0
-    assert "pip install 'refgov_ros[plots]'" in result.output and "1.8431" in result.output
+    assert 'pip install ".[plots]"' in result.output and "1.8431" in result.output
     assert os.listdir(tmp_path / "reproduction_2") == ["table.csv"]
     assert (tmp_path / "reproduction").read_text() == "mine"
 
