@@ -20,6 +20,8 @@ _PATIENCE = 45.0  # s to look for a simulation's publishers
 _OVERTAKEN = 30 * SECOND
 _OURS = (topics.ACCEL_CMD, topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.REFERENCE_VELOCITY)
 _LATCHED = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.ENGAGED, topics.TRUTH)
+# The states hold what these say, and each reliable reader costs the sender two more wake-ups.
+_COPIES = (topics.ACCEL_CMD, topics.REFERENCE_VELOCITY)
 _RESENT = (topics.ODOM, topics.ACCEL_CMD)  # in lockstep, until answered
 
 
@@ -54,7 +56,7 @@ class RecorderNode(LoopNode):
 
     def _record(self, topic: Topic, name: str, ahead: int | None) -> None:
         """`ahead` is by how much its stamps lead simulated time, if they keep that at all."""
-        wanted = Qos(topic.offered.reliable, topic in _LATCHED, DEEP)
+        wanted = Qos(topic.offered.reliable and topic not in _COPIES, topic in _LATCHED, DEEP)
         inbox = self.inbox(topic, name, wanted, raw=True)
         self.leisurely.append((inbox, partial(self._on_message, topic, name, ahead)))
 

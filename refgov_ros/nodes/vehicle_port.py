@@ -9,6 +9,8 @@ from refgov_ros.nodes.base import SECOND, Inbox, LoopNode, deserialized, message
 from refgov_ros.nodes.world import World
 from refgov_ros.scenario import Scenario
 
+_ANSWERS = topics.Qos(reliable=False)  # in lockstep, one that is lost is asked for again
+
 
 class VehiclePort:
     """In lockstep the vehicle has a clock topic of its own, which speaks only while the odometry
@@ -32,7 +34,7 @@ class VehiclePort:
         sources = [topics.ACCEL_CMD] * (not follows)
         sources += [topics.TRACKER_STATE] * (follows or self._clock is not None)
         self.answers: list[tuple[topics.Topic, Inbox]] = [
-            (topic, node.inbox(topic, topics.resolved(topic, scenario, index), topic.offered, True))
+            (topic, node.inbox(topic, topics.resolved(topic, scenario, index), _ANSWERS, True))
             for topic in sources
         ]
         self.stamp = 0  # of the tick that the tracker is to answer
