@@ -81,6 +81,8 @@ def command(
                     file.write(run.text)
             done.append(Run(run.seed, "", run.summary))
     result = _tally(done, kept)
+    if not loaded.swarm.separation:  # the vehicles are meant to meet
+        result["min_separation"] = None
     if as_json:
         common.print_json(result)
     else:

@@ -17,9 +17,11 @@ def describe(summary: Summary) -> list[str]:
         rows.append(("final distance", f"{summary.final_distance:.3g} m, mean over vehicles"))
     if summary.settling_time is not None:
         rows.append(("settling time", f"{summary.settling_time:.2f} s"))
-    for label, found in (("clearance", summary.closest), ("separation", summary.closest_pair)):
-        if found:
-            rows.append((f"least {label}", f"{found.distance:.3g} m ({found.place})"))
+    if found := summary.closest:
+        rows.append(("least clearance", f"{found.distance:.3g} m ({found.place})"))
+    if found := summary.closest_pair:
+        remark = found.place if summary.separation else "the scenario asks for none"
+        rows.append(("least separation", f"{found.distance:.3g} m ({remark})"))
     peaks = (summary.max_speed, "m/s"), (summary.max_accel, "m/s^2")
     if known := [f"{value:.3g} {unit}" for value, unit in peaks if not math.isnan(value)]:
         rows.append(("greatest", ", ".join(known)))

@@ -36,6 +36,7 @@ class Verdict:
     converged: bool  # at the end, every vehicle is as near its optimal slot as its bounds allow
     min_clearance: float | None  # m, negative when outside; None without constraints
     min_separation: float | None  # m; None for one vehicle, or for over 40 without `separation`
+    separation: float | None  # m that the scenario asks for; 0 lets vehicles meet
     optimum: Array | None  # the best common point at the end; None if the formation does not fit
     final_distance: float | None  # m from the optimal slots, mean over vehicles
     worst_distance: float | None  # the same, for the furthest vehicle
@@ -128,6 +129,7 @@ class Judge:
             converged=converged,
             min_clearance=self._closest.distance if self._closest else None,
             min_separation=self._closest_pair.distance if self._closest_pair else None,
+            separation=self._swarm.separation,
             optimum=self.optimum,
             final_distance=None if away is None else float(away.mean()),
             worst_distance=None if away is None else float(away.max()),
