@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import random
 import secrets
 from array import array
 from collections.abc import Callable
@@ -55,6 +56,11 @@ def stamp_of(time: int) -> Time:
 def floats(values: Array) -> "array[float]":
     """As a message stores them, which spares it a conversion of each number."""
     return array("d", values.tobytes())
+
+
+def soon(period: float) -> float:
+    """Up to so many seconds. Nodes that share a process must not all do a chore at once."""
+    return period * random.uniform(0.6, 1.0)
 
 
 def new_boot() -> int:

@@ -47,9 +47,9 @@ class GovernorNode(LoopNode):
 
         self._requests = self.publisher(topics.REFERENCE_VELOCITY)
         self._states = self.publisher(topics.GOVERNOR_STATE)
+        radio = topics.REFERENCE_VELOCITY
         self._neighbours = {
-            i: self.inbox(topics.REFERENCE_VELOCITY, topics.REFERENCE_VELOCITY.of(swarm.names[i]))
-            for i in swarm.senders[index]
+            i: self.inbox(radio, radio.of(swarm.names[i]), raw=True) for i in swarm.senders[index]
         }
         self._tracker = self.inbox(topics.TRACKER_STATE, raw=True)
         self.prompt.append((self._tracker, self._on_tracker_state))
@@ -162,13 +162,17 @@ class GovernorNode(LoopNode):
         swarm = self._scenario.swarm
         senders, heard = array("I"), array("d")
         for sender, inbox in self._neighbours.items():
-            for message, _ in inbox.take():
-                if len(message.agreement) == message_width(swarm.dimension):
-                    senders.append(sender)
-                    heard.extend(message.agreement)
-                    self._misfits.pop(sender, None)
+            for data, _ in inbox.take():
+                try:
+                    agreement = wire.request(data).agreement
+                    if len(agreement) != message_width(swarm.dimension):
+                        raise inputs.Rejected("it has the wrong dimension")
+                except inputs.Rejected as why:
+                    self._misfits[sender] = f"{swarm.names[sender]}: {why}"
                 else:
-                    self._misfits[sender] = f"{swarm.names[sender]}: it has the wrong dimension"
+                    senders.append(sender)
+                    heard.extend(agreement)
+                    self._misfits.pop(sender, None)
         state.senders, state.heard = senders, heard
 
     def _describe(self, state: Any, status: Status) -> None:

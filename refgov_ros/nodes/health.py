@@ -8,10 +8,10 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from refgov_ros.analysis import topics
 from refgov_ros.control.status import Status
-from refgov_ros.nodes.base import qos, stamp_of
+from refgov_ros.nodes.base import qos, soon, stamp_of
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-_HEARTBEAT = 1.0  # s
+_HEARTBEAT = 1.2  # s, at most
 _HASTE = 0.2  # s between two lines when the state changes
 _LOG_PAUSE = 10.0  # s before the same complaint is logged again
 _REMEMBERED = 3.0  # s for which a rejected message keeps the level at WARN
@@ -34,7 +34,7 @@ class Health:
         self._rejected: dict[str, tuple[int, str]] = {}
         self._logged: dict[str, float] = {}
         self._published_at = self._rejected_at = -math.inf
-        self._changed = False
+        self._changed, self._pause = False, _HEARTBEAT
 
     def set(self, level: bytes, state: str, cause: str = "") -> None:
         if (level, state, cause) == self._state:
@@ -51,11 +51,12 @@ class Health:
         self._complain(what, f"rejected {what}: {why}")
 
     def due(self, now: float) -> bool:
-        return now - self._published_at >= (_HASTE if self._changed else _HEARTBEAT)
+        return now - self._published_at >= (_HASTE if self._changed else self._pause)
 
     def publish(self, now: float, stamp: int | None = None, **values: object) -> None:
         level, state, cause = said = self._unsaid or self._state
         self._published_at, self._unsaid, self._changed = now, None, said != self._state
+        self._pause = soon(_HEARTBEAT)
         if level == OK and now - self._rejected_at < _REMEMBERED:
             level = WARN
         values = {"status": state, "cause": cause, **values}

@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy
 from refgov_ros.analysis import topics
 from refgov_ros.analysis.topics import Topic
 from refgov_ros.nodes import inputs
-from refgov_ros.nodes.base import Info, LoopNode, message_type, new_boot
+from refgov_ros.nodes.base import Info, LoopNode, message_type, new_boot, soon
 from refgov_ros.nodes.health import Health
 from refgov_ros.scenario import Scenario
 
@@ -23,7 +23,7 @@ _FIELDS = {
     topics.OFFSET: "offset",
     topics.HOLD: "hold",
 }
-_SEARCH = 0.5  # s between looks for latched publishers
+_SEARCH = 0.7  # s, at most, between looks for latched publishers
 
 
 class Orders:
@@ -32,7 +32,7 @@ class Orders:
         self._node, self._scenario, self._health, self._holds = node, scenario, health, holds
         self.known: dict[str, Sequence[Any]] = {}  # by field of Orders.msg
         self._said_at: dict[str, int] = {}  # nanoseconds, on the clock of whoever said it
-        self._author, self._searched_at = new_boot(), 0.0
+        self._author, self._search_at = new_boot(), 0.0
         self._publisher = node.publisher(topics.ORDERS)
         self._unlatched = list(_FIELDS)
         node.leisurely.append((node.inbox(topics.ORDERS), self._on_copy))
@@ -48,9 +48,9 @@ class Orders:
 
     def chores(self, now: float) -> None:
         """Listen to latched publishers too. Asking before there is one makes the others warn."""
-        if now - self._searched_at < _SEARCH:
+        if now < self._search_at:
             return
-        node, self._searched_at = self._node, now
+        node, self._search_at = self._node, now + soon(_SEARCH)
         for topic in list(self._unlatched):
             offers = node.get_publishers_info_by_topic(node.resolve_topic_name(topic.name))
             if any(o.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for o in offers):

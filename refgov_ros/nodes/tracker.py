@@ -57,7 +57,7 @@ class TrackerNode(LoopNode):
         )
         self._commands = self.publisher(topics.ACCEL_CMD, accel_cmd)
         self._states = self.publisher(topics.TRACKER_STATE)
-        self._requests = self.inbox(topics.REFERENCE_VELOCITY)
+        self._requests = self.inbox(topics.REFERENCE_VELOCITY, raw=True)
         self._mail = self.inbox(topics.SEPARATION) if swarm.separation else None
         self._peers = {
             i: self.publisher(topics.SEPARATION, topics.SEPARATION.of(name))
@@ -162,9 +162,10 @@ class TrackerNode(LoopNode):
         """Fill in what the governor and the other trackers have sent since the last tick."""
         state.request_velocity = state.request_wish = _NOTHING
         scenario = self._scenario
-        for request, _ in self._requests.take():
+        for data, _ in self._requests.take():
             try:
-                inputs.require_frame(request.header.frame_id, scenario)
+                request = wire.request(data)
+                inputs.require_frame(request.frame, scenario)
                 for vector in (request.velocity, request.wish):
                     inputs.require_sound(vector, scenario.swarm.dimension)
             except inputs.Rejected as why:

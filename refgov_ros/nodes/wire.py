@@ -5,6 +5,7 @@ Needs no ROS.
 """
 
 import struct
+from array import array
 from typing import NamedTuple
 
 _HEAD = 4  # bytes before the payload, from which alignment counts; the second has the byte order
@@ -24,6 +25,15 @@ class Odometry(NamedTuple):
     twist: tuple[float, ...]  # linear, in the child frame
 
 
+class Request(NamedTuple):
+    """Of a ReferenceVelocity."""
+
+    frame: str
+    velocity: "array[float]"
+    wish: "array[float]"
+    agreement: "array[float]"
+
+
 class _Reader:
     def __init__(self, data: bytes) -> None:
         if data[:2] not in (b"\0\0", b"\0\1"):
@@ -40,6 +50,10 @@ class _Reader:
     def stamp(self) -> int:
         seconds, rest = self.numbers("iI", 4)
         return int(seconds * 1_000_000_000 + rest)
+
+    def floats(self) -> "array[float]":
+        (length,) = self.numbers("I", 4)
+        return array("d", self.numbers(f"{length}d", 8) if length else ())
 
     def text(self) -> str:
         (length,) = self.numbers("I", 4)
@@ -64,3 +78,9 @@ def acceleration(data: bytes) -> tuple[float, ...]:
     read = _Reader(data)
     read.stamp(), read.text()
     return read.numbers("3d", 8)
+
+
+def request(data: bytes) -> Request:
+    read = _Reader(data)
+    read.stamp()
+    return Request(read.text(), read.floats(), read.floats(), read.floats())

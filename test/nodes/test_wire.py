@@ -1,5 +1,7 @@
 """Our reading of serialized messages, beside ROS's own writing of them."""
 
+from array import array
+
 import pytest
 from geometry_msgs.msg import AccelStamped
 from nodes.probe import odometry
@@ -7,6 +9,7 @@ from rclpy.serialization import serialize_message
 
 from refgov_ros.analysis.definitions import typestore
 from refgov_ros.nodes import wire
+from refgov_ros.nodes.messages_build import ensure_messages
 
 KIND = "nav_msgs/msg/Odometry"
 
@@ -26,6 +29,18 @@ def test_fields_are_found_after_names_of_any_length_in_either_byte_order(letters
     command.accel.linear = message.twist.twist.linear
     assert wire.acceleration(serialize_message(command)) == (8, 9, 10)
     assert wire.stamp(serialize_message(command)) == expected[0]
+
+
+@pytest.mark.parametrize("vectors", [([1, 2], [3, 4], [5, 6, 7]), ([], [1], []), ([1], [], [2])])
+@pytest.mark.parametrize("frame", ["", "world"])
+def test_a_reference_velocity_is_read(vectors, frame):
+    ensure_messages()
+    from refgov_ros.msg import ReferenceVelocity
+
+    message, arrays = ReferenceVelocity(), [array("d", vector) for vector in vectors]
+    message.header.frame_id = frame
+    message.velocity, message.wish, message.agreement = arrays
+    assert wire.request(serialize_message(message)) == (frame, *arrays)
 
 
 def test_garbled_bytes_are_refused():
