@@ -1,7 +1,4 @@
-"""The paper's network QP along a trajectory: the exact reduction beside warm-started OSQP.
-
-python -m benchmarks.network_qp
-"""
+"""The paper's network QP along a trajectory: the exact reduction beside warm-started OSQP."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -9,16 +6,16 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-import yaml
 from scipy.optimize import nnls
 
+from benchmarks.common import WrongResult, require
+from benchmarks.swarms import shipped
 from refgov_ros.control.arrays import Array, apply
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.margins import Margins
 from refgov_ros.control.network_qp import FullQP, network_velocity
 from refgov_ros.control.paper import paper_rows
 from refgov_ros.control.tracker import Tracker
-from refgov_ros.resources import config_dir
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.plants import ModelPlant
 
@@ -32,7 +29,7 @@ Problem = tuple[Array, Array, Array, Array]  # the arguments of `network_velocit
 State = tuple[Array, Array, Array]  # references, positions and velocities
 
 
-class Figures(NamedTuple):
+class Comparison(NamedTuple):
     vehicles: int
     problems: int
     osqp_unsolved: int  # these are left out of the times on both sides, which favours OSQP
@@ -46,7 +43,7 @@ class Figures(NamedTuple):
 
 def _scenario(vehicles: int) -> Scenario:
     """The paper's isotropic scenario. Further vehicles start between its five."""
-    keys = yaml.safe_load((config_dir() / "paper_isotropic.yaml").read_text(encoding="utf-8"))
+    keys = shipped("paper_isotropic")
     five = list(keys["vehicles"].values())
     shares = np.random.default_rng(0).dirichlet(np.ones(5), vehicles)
     shares[:5] = np.eye(5)
@@ -85,7 +82,7 @@ def _trajectory(scenario: Scenario, seconds: float) -> Iterator[State]:
 
 def _solved(velocity: Array | None) -> Array:
     if velocity is None:
-        raise ArithmeticError("the QP is infeasible on the benchmark's trajectory")
+        raise WrongResult("the QP is infeasible on the benchmark's trajectory")
     return velocity
 
 
@@ -115,10 +112,10 @@ def _timed(
     return results[1:]
 
 
-def measure(vehicles: int) -> Figures:
+def measure(vehicles: int, seconds: float = _SECONDS) -> Comparison:
     """Both solvers on stretches of consecutive QPs. Raises if either gives a wrong answer."""
     scenario = _scenario(vehicles)
-    assemble, states = _assembler(scenario), list(_trajectory(scenario, _SECONDS))
+    assemble, states = _assembler(scenario), list(_trajectory(scenario, seconds))
     # The agreement in the form that suits OSQP: on a long ring the Laplacian's rows defeat it.
     edges = np.eye(vehicles) - np.roll(np.eye(vehicles), 1, axis=1)
     small = vehicles <= 100
@@ -136,28 +133,11 @@ def measure(vehicles: int) -> Figures:
                 spent.append((ours, theirs))
                 errors.append(float(np.abs(exact - iterated).max()))
     residual, error = max(residuals), max(errors)
-    if residual > 1e-9 or error > 100 * OSQP_TOLERANCE:
-        raise ArithmeticError(f"KKT residual {residual:.1e}; OSQP differs by {error:.1e} m/s")
+    require(residual <= 1e-9, f"the KKT residual is {residual:.1e}")
+    require(error <= 100 * OSQP_TOLERANCE, f"OSQP differs by {error:.1e} m/s")
     reduced, osqp = np.mean(spent, axis=0).tolist()
     medians = np.median(spent, axis=0).tolist()
-    return Figures(
+    return Comparison(
         *(vehicles, len(residuals), len(residuals) - len(errors), reduced, osqp),
         *(osqp / reduced, medians[1] / medians[0], residual, error),
     )
-
-
-def main() -> None:
-    for vehicles, target in TARGETS.items():
-        f = measure(vehicles)
-        print(
-            f"{vehicles} vehicles: {1e6 * f.reduced_seconds:.0f} us against OSQP's "
-            f"{1e6 * f.osqp_seconds:.0f} us, {f.ratio:.1f} times faster (target {target}; "
-            f"{f.median_ratio:.1f} by medians)\n"
-            f"  KKT residual {f.reduced_residual:.1e}; OSQP is within {f.osqp_error:.1e} m/s, "
-            f"and left {f.osqp_unsolved} of {f.problems} unsolved",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -4,17 +4,14 @@ The bags hold five vehicles at 100 and 20 Hz with every topic of a run. The firs
 and the last of those seconds is then repeated with later stamps.
 """
 
-import json
-import re
 import struct
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import afresh, megabytes, require, require_arrival
 from refgov_ros.analysis import topics
 from refgov_ros.analysis.bag import Bag
 from refgov_ros.analysis.cdr import Layout
@@ -40,8 +37,7 @@ def measure(seconds: int = 600) -> dict[str, dict[str, float]]:
         flown = _fly(Path(folder, "flown"))
         for name, length in cases.items():
             _stretch(_as_flight(flown) if name == "flight" else flown, length, Path(folder, name))
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                figures[name] = pool.submit(_report, Path(folder, name), length).result()
+            figures[name] = afresh(_report, Path(folder, name), length)
     short, long = figures["simulation"], figures["ten_times"]
     return figures | {"growth": {key: long[key] / short[key] for key in ("cpu_s", "memory_mb")}}
 
@@ -90,19 +86,13 @@ def _report(bag: Path, seconds: int) -> dict[str, float]:
     """The CPU time is that of the whole process, imports included."""
     report = make_report(bag)
     cpu, summary = time.process_time(), report.summary
-    if not (summary.safe and summary.converged and abs(summary.duration - seconds) < 0.1):
-        raise RuntimeError(f"the report is wrong: {summary}; {report.warnings}")
+    require_arrival(summary, "the reported flight")
+    require(abs(summary.duration - seconds) < 0.1, f"the report covers {summary.duration} s")
     assert report.page is not None
-    # getrusage would count the parent's memory too.
-    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
     return {
         "flight_s": seconds,
         "cpu_s": cpu,
         "times_real_time": seconds / cpu,
-        "memory_mb": int(peak) * 1024 / 1e6,
+        "memory_mb": megabytes(peak=True),
         "page_mb": report.page.stat().st_size / 1e6,
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
