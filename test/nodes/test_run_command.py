@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from ground_station import wait_for
 from nodes.runs import FLAT_OUT, WALL, gale, recorded, refgov, running, small, stamp, truth
+from rclpy.qos import qos_profile_sensor_data
 
 ONE = "--processes=one"
 WITHOUT_ROS = """
@@ -73,30 +74,40 @@ def test_only_a_simulator_in_lockstep_waits_for_a_frozen_tracker(tmp_path, mode)
     assert longest == pytest.approx(0.02, abs=1e-5) if mode == "--lockstep" else longest > 0.4
 
 
-def test_a_killed_recorder_costs_only_the_rest_of_the_recording(tmp_path):
-    with running(tmp_path, small(duration=16), "--speed=4", ONE, "--json") as run:
+def fly_on(run, probe, seconds):
+    """Watch the graph itself, since the recording has stopped."""
+    from refgov_ros.msg import Truth
+
+    steps = probe.listen("/truth", Truth, qos_profile_sensor_data)
+    probe.until(lambda: steps and steps[-1].time >= steps[0].time + seconds, "the flight to go on")
+    run.finish(signal.SIGINT, status=1)
+    assert run.summary["safe"] is True
+    assert run.summary["duration"] >= run.newest("/truth").time + seconds
+
+
+def test_a_killed_recorder_costs_only_the_rest_of_the_recording(tmp_path, probe):
+    with running(tmp_path, small(), "--speed=4", ONE, "--json") as run:
         run.until_time(1)
         os.kill(run.pid("recorder"), signal.SIGKILL)
-        run.finish(status=1)
-    assert run.summary["safe"] is True and run.summary["duration"] == 16
+        run.until(lambda: "recorder died" in run.errors, "it said so")
+        fly_on(run, probe, 2)
     assert run.summary["failures"] == ["recorder died of signal 9"]
     assert not (run.bag / "metadata.yaml").exists()
     done = refgov("report", run.bag, "--json")
     report = json.loads(done.stdout)
     assert done.returncode == 1 and report["safe"] is None and "warning" in done.stderr
-    assert 0.9 <= report["duration"] < 16 and report["min_clearance"] > 0
+    assert 0.9 <= report["duration"] < run.summary["duration"] and report["min_clearance"] > 0
     assert os.path.getsize(report["report"])
 
 
-def test_a_full_disk_stops_the_recording_loudly_and_not_the_flight(tmp_path):
-    with running(tmp_path, small(duration=20), "--speed=5", ONE, "--json") as run:
+def test_a_full_disk_stops_the_recording_loudly_and_not_the_flight(tmp_path, probe):
+    with running(tmp_path, small(), "--speed=4", ONE, "--json") as run:
         run.until_time(1)
         resource.prlimit(run.pid("recorder"), resource.RLIMIT_FSIZE, (20_000, 20_000))
-        run.finish(status=1)
-    assert "recording stopped: File too large" in run.errors
+        run.until(lambda: "recording stopped: File too large" in run.errors, "it said so")
+        probe.until(lambda: probe.health("/recorder").get("status") == "not_recording", "its alarm")
+        fly_on(run, probe, 2)
     assert run.summary["failures"] == ["recorder exited with status 1"]
-    assert run.summary["safe"] is True and run.summary["converged"]
-    assert run.newest("/truth").time < run.summary["duration"] == 20
 
 
 def test_a_broken_constraint_exits_1(tmp_path):
