@@ -204,7 +204,7 @@ def test_the_room_to_brake_is_not_given_away_to_an_oncoming_vehicle(airfield, fa
         first.boot_tracker(2)
     else:
         first.mock.reset_counter += 1
-    for _ in range(100):
+    for _ in range(140):
         field.run(0.1)
         # Wherever the second may go, it is clear of the point where the first will stop.
         stop = first.authority.setpoint.reference[None]
