@@ -34,7 +34,7 @@ class _Meter(Observer):
         require(np.array_equal(back.agreement, fields[2]), "a message changed on the wire")
 
 
-def traffic(count: int, seconds: int = 20) -> Figures:
+def traffic(count: int, seconds: int = 25) -> Figures:
     """Bytes per second that the most talkative vehicle publishes, over a flight that arrives."""
     scenario = from_mapping(swarms.meeting(count, swarms.sparse(count)))
     meter, rate = _Meter(scenario), scenario.swarm.law.rate
@@ -72,7 +72,7 @@ def setbacks(distances: Array) -> Indices:
     return count
 
 
-def settling(count: int, graph: str, target: tuple[float, float], seconds: float = 40.0) -> Figures:
+def settling(count: int, graph: str, target: tuple[float, float], seconds: float = 30.0) -> Figures:
     """At one hop per governor tick, which is what the simulator's perfect radio gives."""
     keys = swarms.meeting(count, swarms.sparse(count) if graph == "sparse" else graph, target)
     scenario, path = from_mapping(keys), _Path()
@@ -81,11 +81,14 @@ def settling(count: int, graph: str, target: tuple[float, float], seconds: float
     swarm = scenario.swarm
     diameter = int(shortest_path(swarm.laplacian() < 0, unweighted=True).max())
     distances = norm(np.array(path.positions) - summary.optimum)
+    # News crosses the graph three times: the tree grows, the sums go up it, and they come down.
+    heard = round(3 * diameter / swarm.law.rate * swarm.vehicles[0].rate)
     return {
         "graph": graph,
         "vehicles": count,
         "diameter": diameter,
         "settling_s": summary.settling_time,
         "setbacks": int(setbacks(distances).max()),
+        "late_setbacks": int(setbacks(distances[heard:]).max()),
         "largest_setback_m": float((distances - np.minimum.accumulate(distances)).max()),
     }

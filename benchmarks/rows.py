@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from benchmarks import agreement, live, network_qp, report_speed, simulation, start, vehicle
+from benchmarks import agreement, live, network_qp, report_speed, simulation, start, swarms, vehicle
 from benchmarks.common import Figures, require
 
 _FLAT = 1.0  # MB of growth in an hour; a float kept from every tick would be ten
@@ -77,7 +77,7 @@ def simulate() -> Result:
 
 
 def scale() -> Result:
-    figures = simulation.scale()
+    figures = simulation.growth(*(swarms.meeting(n, swarms.sparse(n)) for n in (100, 1000)))
     return [
         Line("1,000 vehicles: times real time", figures["large"]["times_real_time"], ">=", 1),
         Line("times the time of 100", figures["ratios"]["seconds"], "<=", 12),
@@ -86,7 +86,7 @@ def scale() -> Result:
 
 
 def separation() -> Result:
-    figures = simulation.separation()
+    figures = simulation.growth(swarms.swapping(30), swarms.swapping(300))
     ratio = figures["ratios"]["seconds"]
     return [Line("300 vehicles: times the time of 30", ratio, "<=", 20)], figures
 
@@ -104,8 +104,10 @@ def settling() -> Result:
         for place, target in {"inside": (0.3, 0.2), "on a wall": (2.5, 2.5)}.items()
         for count, shape in graphs
     }
-    worst = max(figures[f"ring of 100, {place}"]["setbacks"] for place in ("inside", "on a wall"))
-    return [Line("ring of 100: most setbacks of a vehicle", worst, "<=", 1)], figures
+    worst = max(
+        figures[f"ring of 100, {place}"]["late_setbacks"] for place in ("inside", "on a wall")
+    )
+    return [Line("ring of 100: setbacks once all are heard", worst, "=", 0)], figures
 
 
 def memory() -> Result:

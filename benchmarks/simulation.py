@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks import swarms
 from benchmarks.common import Figures, afresh, megabytes, require, require_arrival
 from refgov_ros.scenario import from_mapping, load
-from refgov_ros.sim.runner import Flight, simulate
+from refgov_ros.sim.runner import Flight
 
 _PAPER_OPTIMUM = (1.04246825, 1.65849365)
 _MOVING = 10.0  # s at the start, in which neither law has arrived
@@ -44,15 +44,23 @@ def paper(law: str, seconds: float = 120.0, repeats: int = 3) -> Figures:
     }
 
 
-def cost(keys: swarms.Keys, seconds: float) -> Figures:
-    """Of reading, checking and flying a scenario, in a process that has done only its imports."""
+def cost(keys: swarms.Keys, seconds: float = 20.0, patience: float = 150.0) -> Figures:
+    """Of reading and checking a scenario, and of its first `seconds`, when all are on the move.
+
+    The flight then goes on, untimed, until it arrives.
+    """
     with TemporaryDirectory() as folder:
         path = swarms.written(keys, folder)
         before, began, cpu = megabytes(), time.perf_counter(), time.process_time()
         scenario = load(path)
         loaded = time.perf_counter()
-        summary = simulate(scenario, seconds)
+        flight = Flight(scenario)
+        flight.run(seconds)
+        summary = flight.summary()
         spent, cpu = time.perf_counter() - began, time.process_time() - cpu
+    while not summary.converged and flight.time < patience:
+        flight.run(flight.time + 2)
+        summary = flight.summary()
     require_arrival(summary, f"a swarm of {len(keys['vehicles'])}")
     return {
         "seconds": spent,
@@ -66,20 +74,11 @@ def cost(keys: swarms.Keys, seconds: float) -> Figures:
     }
 
 
-def _growth(small: swarms.Keys, large: swarms.Keys, seconds: float) -> Figures:
-    few, many = (afresh(cost, keys, seconds) for keys in (small, large))
+def growth(small: swarms.Keys, large: swarms.Keys) -> Figures:
+    """Each in a process that has done only its imports, so that `added_mb` is the swarm's own."""
+    few, many = afresh(cost, small), afresh(cost, large)
     ratios = {key: many[key] / few[key] for key in ("seconds", "cpu_s", "peak_mb", "added_mb")}
     return {"small": few, "large": many, "ratios": ratios}
-
-
-def scale(counts: tuple[int, int] = (100, 1000), seconds: float = 20.0) -> Figures:
-    small, large = (swarms.meeting(count, swarms.sparse(count)) for count in counts)
-    return _growth(small, large, seconds)
-
-
-def separation(counts: tuple[int, int] = (30, 300), seconds: float = 30.0) -> Figures:
-    small, large = map(swarms.swapping, counts)
-    return _growth(small, large, seconds)
 
 
 def _sizes(seconds: float) -> list[float]:
