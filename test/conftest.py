@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from refgov_ros.nodes.messages_build import ensure_messages, ensure_tf
+
 MARKER_BY_FOLDER = {"nodes": "ros", "netns": "netns", "install": "install"}
 # The upper block of domain ids that Linux leaves free, far from those that robots usually have.
 DOMAINS = range(215, 233)
@@ -63,3 +65,10 @@ def pytest_collection_modifyitems(items):
         for folder, marker in MARKER_BY_FOLDER.items():
             if item.path.is_relative_to(Path(__file__).parent / folder):
                 item.add_marker(marker)
+
+
+def pytest_runtest_setup(item):
+    """The first use compiles the messages, which must not count against a test's own deadlines."""
+    if item.get_closest_marker("ros") or item.get_closest_marker("netns"):
+        ensure_messages()
+        ensure_tf()
