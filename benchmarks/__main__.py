@@ -24,7 +24,7 @@ def _measure(name: str) -> Figures:
     began = time.monotonic()
     try:
         lines, figures = ROWS[name]()
-    except WrongResult as error:
+    except (WrongResult, RuntimeError) as error:  # the second: a node failed
         return {"error": str(error)}
     targets = [line._asdict() | {"met": line.met} for line in lines]
     return {"targets": targets, "figures": figures, "took_s": time.monotonic() - began}

@@ -149,7 +149,7 @@ def _compare(rounds: int) -> Figures:
     for lane in list(range(len(LANES))) * rounds:  # in turns, so that all meet the same load
         for side in fly:
             runs[side].append(timed(flights[side][lane]))
-    figures = {}
+    figures: Figures = {}
     for side, flown in flights.items():
         ticks = np.concatenate([each for _, each in runs[side]])
         figures[side] = {
