@@ -1,9 +1,5 @@
-"""The cost of the live ROS graph. Each function returns its figures; all want a quiet machine.
+"""The cost of the live ROS graph. Each function returns its figures; all want a quiet machine."""
 
-python -m benchmarks.live [graph_cpu] [large_swarm] [tracker_start] [tracker_memory]
-"""
-
-import json
 import math
 import os
 import signal
@@ -11,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from statistics import mean, median
@@ -19,41 +15,43 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import psutil
-import yaml
 
+from benchmarks import swarms
+from benchmarks.common import Figures, require
 from refgov_ros.analysis import topics
 from refgov_ros.analysis.bag import Bag
 from refgov_ros.analysis.definitions import typestore
 from refgov_ros.nodes.domain import Domain
 from refgov_ros.nodes.messages_build import ensure_messages
 from refgov_ros.nodes.supervisor import Supervisor
-from refgov_ros.scenario import Scenario, load, locate
+from refgov_ros.scenario import Scenario, load
 from refgov_ros.scenario.nodes import Setup, processes
 
-Figures = dict[str, Any]
 _CONTROL = ("tracker", "governor", "simulator")
 _SETTLE = 2.0  # s of a run that are left out of a measurement of CPU
 _MB = 1e6
 
 
-def graph_cpu(seconds: float = 10.0, source: str = "hexagon") -> Figures:
+def graph_cpu(seconds: float = 20.0) -> Figures:
     """Cores that the five vehicles of `hexagon` use in real time, with one process per node.
 
     `ratio` sets trackers, governors and simulator beside `live_empty`. It means something only if
     both sides served their ticks. The recorder and the viewer run too, and are given apart.
+    `megabytes` is the resident memory of the largest process of each kind.
     """
-    scenario = load(source)
+    scenario = load("hexagon")
     with TemporaryDirectory() as folder:
         setup = Setup(out=Path(folder, "bag"), lockstep=False, duration=seconds + 2 * _SETTLE)
         with _flight(scenario, setup) as flight:
             _until(flight, lambda: _flown(flight) >= _SETTLE)
             ours = _cores(_children(), lambda: _until(flight, _after(seconds)))
+            sizes = sorted((child.memory_info().rss / _MB, kind) for kind, child in _children())
             _until(flight, lambda: flight.over)
         served = _served(scenario, Path(folder, "bag"), flight)
     empty, empty_served = _empty_graph(scenario, seconds)
     cores, empty_cores = (sum(each[kind] for kind in _CONTROL) for each in (ours, empty))
-    figures = {"ratio": cores / empty_cores, "cores": cores, "empty_cores": empty_cores}
-    figures |= {"empty_ticks_served": empty_served}
+    figures: Figures = {"ratio": cores / empty_cores, "cores": cores, "empty_cores": empty_cores}
+    figures |= {"empty_ticks_served": empty_served, "megabytes": {k: size for size, k in sizes}}
     return figures | served | {"by_kind": ours, "empty_by_kind": empty}
 
 
@@ -85,14 +83,15 @@ def _empty_graph(scenario: Scenario, seconds: float) -> tuple[dict[str, float], 
 
 def large_swarm(count: int = 20, layout: str = "vehicle", seconds: float = 30.0) -> Figures:
     """A recorded, free-running ring at 50 / 10 Hz. `layout` is "vehicle" or "one"."""
-    mapping = _hexagon(rate=50, governor={"rate": 10})
+    mapping: swarms.Keys = swarms.shipped("hexagon") | {"governor": {"rate": 10}}
+    mapping["defaults"]["tracker"]["rate"] = 50
     turns = [2 * math.pi * i / count for i in range(count)]
     mapping["vehicles"] = {
         f"v{i}": {"start": [math.cos(turn), math.sin(turn)], "model": {"omega": i % 5 - 2}}
         for i, turn in enumerate(turns)
     }
     with TemporaryDirectory() as folder:
-        scenario, bag = _written(mapping, folder), Path(folder, "bag")
+        scenario, bag = load(swarms.written(mapping, folder)), Path(folder, "bag")
         setup = Setup(out=bag, lockstep=False, duration=seconds, processes=layout)
         with _flight(scenario, setup) as flight:
             _until(flight, lambda: _flown(flight) >= _SETTLE)
@@ -119,38 +118,27 @@ def tracker_start(repeats: int = 5) -> Figures:
                 _line(vehicle)
                 begun = time.monotonic()
                 with _started(command, environment) as process:
-                    seconds = float(_line(vehicle)) - begun
+                    heard, radial = map(float, _line(vehicle).split())
+                    # HCW at omega = -2 and y = 0.5 m is held by -3 omega^2 y.
+                    require(math.isclose(radial, -6), f"the first command was {radial} m/s^2")
                     tracker = psutil.Process(process.pid)
-                    runs.append((seconds, _cpu(tracker), tracker.memory_info().rss / _MB))
+                    runs.append((heard - begun, _cpu(tracker), tracker.memory_info().rss / _MB))
     medians = map(median, zip(*runs, strict=True))
     return dict(zip(("seconds", "cpu_seconds", "megabytes"), medians, strict=True))
 
 
 def tracker_memory(seconds: float = 3600.0) -> Figures:
     """A tracker's resident megabytes after each tenth of so long a flight, with a moving goal."""
-    mapping = _hexagon(rate=100, duration=seconds + 1e6)
+    mapping: swarms.Keys = swarms.touring(seconds) | {"duration": seconds + 1e6}
     mapping["vehicles"] = {"v1": mapping["vehicles"]["v1"]}
-    mapping["events"] = [
-        {"at": t, "target": [3 * math.cos(t), 3 * math.sin(t)]} for t in range(20, int(seconds), 20)
-    ]
     with TemporaryDirectory() as folder:
-        scenario, sizes = _written(mapping, folder), []
+        scenario, sizes = load(swarms.written(mapping, folder)), list[float]()
         with _flight(scenario, Setup(speed=1e6)) as flight:
-            for tenth in range(1, 11):
-                _until(flight, lambda tenth=tenth: _flown(flight) >= seconds * tenth / 10)
+            while len(sizes) < 10:
+                _until(flight, lambda: _flown(flight) >= seconds * (len(sizes) + 1) / 10)
                 sizes.append(dict(_children())["tracker"].memory_info().rss / _MB)
+    require(flight.heard["summary"].safe, "the long live flight was unsafe")
     return {"growth_megabytes": sizes[-1] - sizes[0], "megabytes": sizes}
-
-
-def _hexagon(rate: float, **keys: Any) -> dict[str, Any]:
-    mapping: dict[str, Any] = yaml.safe_load(locate("hexagon").read_text()) | keys
-    mapping["defaults"]["tracker"]["rate"] = rate
-    return mapping
-
-
-def _written(mapping: Mapping[str, Any], folder: str) -> Scenario:
-    Path(folder, "s.yaml").write_text(json.dumps(mapping))
-    return load(Path(folder, "s.yaml"))
 
 
 @contextmanager
@@ -232,29 +220,19 @@ def _cores(
 def _served(scenario: Scenario, bag: Path, flight: Supervisor) -> Figures:
     """The shares of the ticks that real time asked for; a tracker's count only with odometry."""
     swarm, summary = scenario.swarm, flight.heard["summary"]
+    require(summary.safe, f"the live swarm was unsafe: {summary.violation}")
     kinds = {
         t.of(name): t for t in (topics.TRACKER_STATE, topics.GOVERNOR_STATE) for name in swarm.names
     }
     ticks: Counter[topics.Topic] = Counter()
     for _, name, data in Bag(bag).messages(lambda name, _: name in kinds):
-        state = typestore().deserialize_cdr(data, kinds[name].type)
+        state: Any = typestore().deserialize_cdr(data, kinds[name].type)
         measured = kinds[name] is topics.GOVERNOR_STATE or len(state.measured_position)
         ticks[kinds[name]] += bool(measured) and state.time < summary.duration
     due = summary.duration * len(swarm.vehicles)
     return {
         "tracker_ticks_served": ticks[topics.TRACKER_STATE] / (due * swarm.vehicles[0].rate),
         "governor_ticks_served": ticks[topics.GOVERNOR_STATE] / (due * swarm.law.rate),
-        "safe": summary.safe,
+        "converged": summary.converged,
         "final_distance": summary.final_distance,
     }
-
-
-if __name__ == "__main__":
-    ROWS: dict[str, Callable[[], Figures]] = {
-        "graph_cpu": graph_cpu,
-        "large_swarm": lambda: {each: large_swarm(layout=each) for each in ("vehicle", "one")},
-        "tracker_start": tracker_start,
-        "tracker_memory": tracker_memory,
-    }
-    for row in sys.argv[1:] or ROWS:
-        print(row, json.dumps(ROWS[row](), indent=2), flush=True)

@@ -1,4 +1,4 @@
-"""Sends v1's odometry at 100 Hz, and prints the monotonic time of the first command."""
+"""Sends v1's odometry at 100 Hz, and prints the first command's monotonic time and its y."""
 
 import time
 
@@ -15,10 +15,13 @@ def main() -> None:
     node, heard = rclpy.create_node("vehicle", namespace="v1"), []
     publisher = node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
     node.create_subscription(
-        AccelStamped, "accel_cmd", lambda _: heard.append(time.monotonic()), qos_profile_sensor_data
+        AccelStamped,
+        "accel_cmd",
+        lambda command: heard.append((time.monotonic(), command.accel.linear.y)),
+        qos_profile_sensor_data,
     )
     message = Odometry()
-    message.header.frame_id = "world"
+    message.header.frame_id, message.pose.pose.position.y = "world", 0.5
 
     def send() -> None:
         message.header.stamp = node.get_clock().now().to_msg()
@@ -31,7 +34,7 @@ def main() -> None:
         rclpy.spin_once(node, timeout_sec=0.1)
     node.destroy_node()
     rclpy.shutdown()
-    print(heard[0], flush=True)
+    print(*heard[0], flush=True)
 
 
 if __name__ == "__main__":

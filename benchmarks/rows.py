@@ -45,25 +45,26 @@ def maths() -> Result:
 
 def startup() -> Result:
     figures = start.measure()
-    memory = Line("MB of a tracker node", figures["ours"]["megabytes"], "<=", 120)
-    return [*_beside_cbfpy(figures, "times sooner", 5), memory], figures
+    return _beside_cbfpy(figures, "times sooner", 5), figures
 
 
 def graph() -> Result:
     figures = live.graph_cpu()
     served = min(figures[f"{side}_ticks_served"] for side in ("tracker", "governor", "empty"))
-    require(figures["safe"], "the live flight was unsafe")
     require(served > 0.95, f"only {served:.0%} of the ticks were served: the machine is busy")
-    return [Line("times the CPU of empty callbacks", figures["ratio"], "<=", 1.3)], figures
+    require(figures["converged"], "the live swarm did not arrive")
+    sizes = [Line(f"MB of a {kind}", mb, "<=", 120) for kind, mb in figures["megabytes"].items()]
+    return [Line("times the CPU of empty callbacks", figures["ratio"], "<=", 1.3), *sizes], figures
 
 
 def swarm() -> Result:
     figures, lines = {}, []
-    for layout in ("vehicle", "one"):
-        figures[layout] = each = live.large_swarm(layout=layout)
-        require(each["safe"], "the live flight was unsafe")
+    for count, layout in ((20, "one"), (20, "vehicle"), (10, "vehicle")):
+        name = f"{count} vehicles, --processes {layout}"
+        figures[name] = each = live.large_swarm(count, layout)
         served = 100 * min(each["tracker_ticks_served"], each["governor_ticks_served"])
-        lines.append(Line(f"20 vehicles, --processes {layout}: % of ticks", served, ">=", 99))
+        require(each["converged"] or served < 99, f"{name}: the swarm did not arrive")
+        lines.append(Line(f"{name}: % of ticks served", served, ">=", 99))
     return lines, figures
 
 
