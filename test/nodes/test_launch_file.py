@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from nodes.runs import WALL, gale, processes_of, small, truth
 
 from refgov_ros.resources import share_dir
 
-pytest.importorskip("launch_ros")
+# Not imported here: launch replaces the class of every logger, which blinds caplog in other tests.
+pytestmark = pytest.mark.skipif(not find_spec("launch_ros"), reason="launch_ros is not installed")
 
 LAUNCH = """
 import sys
