@@ -15,6 +15,7 @@ from refgov_ros.control.arrays import (
     apply,
     dot,
     every,
+    highest,
     least,
     limit,
     norm,
@@ -34,6 +35,7 @@ from refgov_ros.control.steering import Steering
 from refgov_ros.control.swarm import Swarm
 
 _BERTH = 0.6  # of the remaining distance, within which a boundary repels
+_GRAZE = 0.04  # of the same, within which the reference only slides along it
 _REVIEW = 5  # ticks between looks at the progress and the route
 
 
@@ -122,10 +124,14 @@ class RobustLaw:
         """A push away from the boundaries that are close, never against progress."""
         # The nearest boundary sets the speed, so it counts most.
         gaps, berth = room + 1e-9 * self._swarm.scale, _BERTH * remaining
-        depth = np.maximum(berth - room, 0.0) * (least(gaps)[:, None] / gaps) ** 2
-        push = (depth[:, None] @ normals)[:, 0]
-        push -= np.minimum(dot(push, ahead), 0.0)[:, None] * ahead
-        return limit(push, berth[:, 0])
+        nearness = (least(gaps)[:, None] / gaps) ** 2
+        push = ((np.maximum(berth - room, 0.0) * nearness)[:, None] @ normals)[:, 0]
+        push = limit(push - np.minimum(dot(push, ahead), 0.0)[:, None] * ahead, berth[:, 0])
+        leeway = remaining - room / _GRAZE
+        if highest(leeway) > 0:  # a heading that cuts into a face would pin the reference to it
+            inward = np.maximum(leeway, 0.0) * np.maximum(-apply(normals, ahead), 0.0)
+            push += ((inward * nearness)[:, None] @ normals)[:, 0]
+        return push
 
     def _share(self, seen: Situation, velocity: Array) -> Array:
         """The part of the velocity that would use up no margin sooner than in 1 / alpha."""

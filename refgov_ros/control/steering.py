@@ -16,7 +16,8 @@ _LEGS = (0.3, 0.6, 1.2)  # lengths of the first leg, as shares of the straight w
 _LENGTH = 2.0  # the cost of a route as long as the straight way
 _HAND = 0.15  # the saving of passing on the right: it settles symmetric meetings
 _HABIT = 0.1  # the saving of keeping the waypoint
-_BLOCKED = np.array([20.0, 6.0])[:, None, None, None]  # by leg; the second can still be bent
+_BLOCKED = 20.0  # the least cost of a first leg that hits something
+_LATER = 3.0  # the same for the second leg, which can still be bent
 _GIVE = 0.3  # of its radius, by which a peer is expected to step aside
 _SOFT = 0.6  # the weight of such a peer, against that of an obstacle
 _WALL = 0.7  # and that of a wall
@@ -124,8 +125,10 @@ class Steering:
         # No route can help an end that is close, or inside.
         nearest = np.sqrt(np.minimum(*apart))
         radii = np.minimum(radii + margins.clearance[rows, None], 0.999 * nearest)[:, None] + 1e-100
-        narrow = _narrowness(np.minimum(*miss) / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
-        blocked = np.maximum(*(_BLOCKED * (2 - miss / radii) * (miss < radii)))
+        narrow = _narrowness(miss / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
+        narrow = np.maximum(narrow[0], np.minimum(narrow[1], _LATER))
+        depth = np.maximum(1 - miss / radii, 0.0)
+        blocked = np.maximum(_BLOCKED * (depth[0] + (depth[0] > 0)), _LATER * depth[1])
         return dot(narrow, weight[:, None] * 1.0) + dot(blocked, firm[:, None] * 1.0)
 
     def _along_walls(
@@ -136,7 +139,7 @@ class Steering:
         normals, room = (part[rows, : fence.size] for part in walls)
         room = np.where(fence.convex[rows], room, FAR)[:, None]
         left = least(first @ normals.swapaxes(1, 2) + room) / remaining
-        cost = _WALL * _narrowness(1 + 2 * left) + _BLOCKED[0, 0] * (left < 0)
+        cost = _WALL * _narrowness(1 + 2 * left) + _BLOCKED * (left < 0)
         cost[:, 0] = least(cost)  # walls alone are no reason for a detour
         return cost
 
@@ -148,6 +151,7 @@ class Steering:
             points = ends[:, mine, None] + shares * legs[:, mine]
             gap = shape.distance(points).min(axis=0) - self._margins.clearance[rows[mine], None]
             gap = gap / remaining[mine]
-            blocked = _BLOCKED[..., 0] * (1 - gap) * (gap < 0)
-            cost[mine] += _narrowness(1 + 5 * gap.min(axis=0)) + blocked.max(axis=0)
+            hit = (1 - gap) * (gap < 0)
+            blocked = np.maximum(_BLOCKED * hit[0], _LATER * hit[1])
+            cost[mine] += _narrowness(1 + 5 * gap.min(axis=0)) + blocked
         return cost
