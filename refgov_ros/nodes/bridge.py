@@ -1,4 +1,4 @@
-"""The bridge node: an autopilot's state out, the certified motion in, and the operator's services."""
+"""The bridge node: an autopilot's state out, the certified motion in, and the services."""
 
 import time
 from functools import partial
