@@ -17,9 +17,9 @@ from lan import Lan
 from mock_autopilot import in_real_time
 
 NAMES, KINDS = ("v1", "v2", "v3"), ("px4", "arducopter", "px4")
-# The straight ways of v1 and v2 to their slots cross.
-STARTS = [(-3.0, -4.0, 4.0), (-3.0, 2.0, 4.0), (-7.0, -1.0, 3.0)]
-OFFSETS = [(0.0, 2.0, 0.0), (0.0, -2.0, 0.0), (-3.5, 0.0, 1.0)]
+# v1 must overtake v2 on one line, so they meet whoever sets off first.
+STARTS = [(-7.5, -0.5, 4.0), (-3.0, -0.5, 4.0), (-6.0, -4.8, 3.0)]
+OFFSETS = [(0.0, 0.0, 0.0), (-3.5, 0.0, 0.0), (-1.0, -4.0, -1.0)]
 LOSS, SEPARATION = 0.3, 2.0
 PARTITION = 25.0  # s; longer than a DDS lease, so that the vehicle must be discovered again
 
@@ -29,8 +29,7 @@ pytestmark = pytest.mark.timeout(1500)
 class Field:
     def __init__(self, stack, folder, scenario):
         self.stack, self.folder, self.boots = stack, folder, 0
-        self.path = folder / "field.yaml"
-        self.path.write_text(json.dumps(scenario))
+        self.scenario = scenario
         self.lan = stack.enter_context(closing(Lan([*NAMES, "ground"], LOSS)))
         self.environment = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
         hosts = self.lan.hosts
@@ -42,12 +41,14 @@ class Field:
         station = ground_station(NAMES, hosts["ground"].prefix, self.environment)
         self.station = stack.enter_context(station)
 
-    def boot(self, name):
-        """Start a vehicle's computer. Returns its Ctrl-C."""
+    def boot(self, name, **changes):
+        """Start a vehicle's computer, with its own copy of the scenario. Returns its Ctrl-C."""
         self.boots += 1
+        path = self.folder / f"field{self.boots}.yaml"
+        path.write_text(json.dumps(self.scenario | changes))
         bag, flags = self.folder / f"bag{self.boots}", (f"--vehicles={name}", "--processes=vehicle")
         there = {"prefix": self.lan.hosts[name].prefix, "environment": self.environment}
-        return self.stack.enter_context(flying(self.path, bag, *flags, **there))
+        return self.stack.enter_context(flying(path, bag, *flags, **there))
 
     def fly_until(self, condition, what, names=NAMES):
         wait_for(lambda: self.station.keep_engaged(names) or condition(), what, 400)
@@ -76,7 +77,7 @@ def test_they_stay_inside_and_apart_through_a_partition_and_a_restart_and_all_ar
 
     stop["v3"] = field.boot("v3")
     station.insist(["v3"], "engage", 400)
-    field.fly_until(lambda: min(field.moved(0), field.moved(1)) > 0.7, "the crossing to begin")
+    field.fly_until(lambda: min(field.moved(0), field.moved(1)) > 0.7, "them to set off")
     lan.isolate("v2")
     field.fly_for(PARTITION, ["v1", "v3"])
     assert not arrived(mocks, OFFSETS), "the partition held nobody up"
@@ -96,11 +97,12 @@ def test_they_stay_inside_and_apart_through_a_partition_and_a_restart_and_all_ar
         assert packets["lost"] / packets["offered"] == pytest.approx(LOSS, abs=0.05)
 
 
-def test_without_the_fence_and_with_a_token_separation_they_break_both(field):
-    field = field(formation(STARTS, OFFSETS, KINDS) | {"separation": 0.01, "constraints": {}})
-    for name in NAMES:
-        field.boot(name)
+def test_without_the_fence_and_unaware_of_each_other_they_leave_and_meet(field):
+    field = field(formation(STARTS, OFFSETS, KINDS) | {"constraints": {}})
+    for name, vehicle in field.scenario["vehicles"].items():
+        field.boot(name, vehicles={name: vehicle})  # a swarm without a separation is refused
     field.station.insist(NAMES, "engage", 400)
-    field.fly_until(lambda: min(m.position[0] for m in field.mocks[:2]) > 6, "them to leave")
+    first, second, _ = field.mocks
+    field.fly_until(lambda: first.position[0] > max(6, second.position[0] + 2), "v1 to overtake")
     clearance, separation = least_distances(field.mocks)
-    assert clearance < 0 and separation < SEPARATION
+    assert clearance < 0 and separation < SEPARATION / 2
