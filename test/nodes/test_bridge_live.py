@@ -87,7 +87,7 @@ def test_px4_and_arducopter_take_off_form_up_at_the_fence_and_land(field, tmp_pa
         assert true_velocity[0] > 0.3
 
 
-def test_a_lost_link_is_reported_and_ctrl_c_leaves_the_vehicles_hovering(field):
+def test_a_lost_link_is_reported_and_ctrl_c_leaves_the_vehicles_hovering(field, capfd):
     mocks, station, interrupt = field(aloft=True)
     px4, copter = mocks
     station.insist(NAMES, "engage")
@@ -106,6 +106,8 @@ def test_a_lost_link_is_reported_and_ctrl_c_leaves_the_vehicles_hovering(field):
     wait_for(lambda: max(np.linalg.norm(m.velocity) for m in mocks) < 0.05, "both to stop", 30)
     clearance, separation = least_distances(mocks)
     assert status == 0 and px4.mode == "hold" and clearance > 0 and separation >= 1
+    said = capfd.readouterr().err
+    assert "v2.bridge: the autopilot is heard, in LOITER" in said and "link lost" in said
 
 
 def test_several_vehicles_without_a_separation_are_refused_before_anything_starts(tmp_path):
