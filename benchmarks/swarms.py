@@ -77,6 +77,6 @@ def swapping(count: int) -> Keys:
 
 def touring(seconds: float) -> Keys:
     """The five vehicles of `hexagon`, with a new goal beyond a wall every 20 s."""
-    times = range(20, int(seconds) - 19, 20)
+    times = range(20, int(seconds) - 39, 20)  # the last leaves time to arrive
     events = [{"at": t, "target": [3 * math.cos(t), 3 * math.sin(t)]} for t in times]
     return shipped("hexagon") | {"duration": seconds, "events": events}
