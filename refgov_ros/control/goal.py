@@ -20,6 +20,7 @@ from refgov_ros.control.steering import compass
 from refgov_ros.control.swarm import Swarm
 
 _ROUNDS = 4  # of cutting, in one tick
+_PATIENCE = 60  # ticks without an answer, after which it says that there is none
 _RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust runs out
 
 
@@ -29,7 +30,9 @@ class Goal:
         n, d = margins.kp.shape
         fence = margins.fence
         self.point = np.zeros((n, d))
-        self.feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
+        self._feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
+        self._thwarted = np.zeros(n)  # seconds without an answer
+        self.impossible = np.zeros(n, dtype=bool)
         self.short_of_thrust = np.zeros(n, dtype=bool)
         self._tolerance = 1e-9 * swarm.scale + 1e-14 * swarm.extent
         # Curved faces are numbered as in the fence; the limit of thrust comes after them.
@@ -44,7 +47,8 @@ class Goal:
 
     def restart(self, rows: Mask) -> None:
         self._new |= rows
-        self._made_for[rows] = FAR
+        self._made_for[rows], self._thwarted[rows] = FAR, 0.0
+        self.impossible = self.impossible & ~rows
 
     def update(self, now: float, span: float, seen: Situation) -> None:
         if some(self._new):
@@ -57,9 +61,14 @@ class Goal:
             self._solved_for = slots
             curved = self._offsets.shape[1] > self._margins.fence.flat
             found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
-            self._answer, self.feasible = found.points, found.feasible
+            self._answer, self._feasible = found.points, found.feasible
         move = -math.expm1(-self._swarm.law.alpha_consensus * span) * (self._answer - self.point)
-        self.point = self.point + (move if every(self.feasible) else move * self.feasible[:, None])
+        if not every(self._feasible) or some(self._thwarted):
+            move = move * self._feasible[:, None]
+            # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
+            self._thwarted = (self._thwarted + span) * ~self._feasible
+            self.impossible = self._thwarted > _PATIENCE / self._swarm.law.rate
+        self.point = self.point + move
 
     def conflict(self, row: int) -> str:
         names = self._swarm.names

@@ -90,7 +90,7 @@ class RobustLaw:
         alpha = np.where(apply(normals, way) + room >= 0, self._brisk, self._alpha)
         velocity = project(self._gain * course, normals, alpha * room).points
         velocity = velocity * self._share(seen, velocity)[:, None]
-        status = np.where(goal.feasible, self._status, Status.INFEASIBLE.value)
+        status = np.where(goal.impossible, Status.INFEASIBLE.value, self._status)
         return Decision(velocity, goal.point, status, wish)
 
     def _rows(self, reference: Array) -> tuple[Array, Array]:
@@ -146,7 +146,7 @@ class RobustLaw:
         return safe_share(before, after)
 
     def cause(self, row: int) -> str:
-        if not self._goal.feasible[row]:
+        if self._goal.impossible[row]:
             return self._goal.conflict(row)
         if self._at_limit[row]:
             return "limits.accel cannot hold a better point"

@@ -21,6 +21,10 @@ def test_a_random_case_is_safe_and_arrives(family, seed):
     assert summary.worst_distance < (0.02 if scenario.swarm.separation else 0.005)
 
 
+def test_cuts_that_conflict_for_a_moment_are_not_called_infeasible():
+    assert not flown(FAMILIES["obstacles"](183), 4).summary().infeasible
+
+
 def test_twin_a_crossing_without_the_check_collides():
     assert not flown(crossing(0), 8, guard=False).summary().safe
 

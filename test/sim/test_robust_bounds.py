@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import yaml
 from swarms import BOUNDS, Track, flown, said, swarm
 
 from refgov_ros.control.status import Status
+from refgov_ros.scenario import from_mapping, load
 
 STARTS = [[0, 0], [1, -1], [-1, 0.5]]
 # Everything at its bound, in the direction that brings the vehicle to the wall at x = 2.
@@ -27,6 +29,14 @@ def test_pushed_at_the_bounds_it_stays_inside_and_close(sim):
 @pytest.mark.parametrize("sim", [WORST, RESONANT], ids=["steady", "swinging and late"])
 def test_twin_without_the_clearance_leaves(sim):
     assert not flown(swarm(STARTS, [3, 1], defaults={"sim": sim}), 25, guard=False).summary().safe
+
+
+def test_the_papers_vehicles_pushed_at_the_bounds_end_within_a_quarter_metre():
+    document, outward = yaml.safe_load(load("hexagon").text), np.array([0.75**0.5, 0.5])
+    sim = {key: value[0] * outward for key, value in WORST.items()}
+    document["defaults"].update(bounds=BOUNDS, sim=sim)
+    summary = flown(from_mapping(document), 30).summary()
+    assert summary.safe and summary.worst_distance < 0.25
 
 
 def test_a_broken_bound_is_named_and_the_vehicle_keeps_further_off():

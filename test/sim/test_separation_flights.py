@@ -100,6 +100,14 @@ def test_the_formation_stops_where_its_outermost_slot_is_safe_and_can_change():
     assert flight.summary().safe
 
 
+def test_an_offset_that_fits_nowhere_is_named_and_the_swarm_stays():
+    flight = flown(swarm([[0, 0], [1, 0]], [1, 1]), 10)
+    flight.crews[0].governor.set_offset(1, np.array([4.5, 0]))
+    flight.run(15)
+    assert flight.summary().safe and np.abs(flight.plant.position[0] - [1, 1]).max() < 0.3
+    assert said(flight.summary(), "infeasible")["v1"].endswith("the slots of v1, v2")
+
+
 def test_pairs_that_are_far_apart_or_at_rest_say_nothing():
     class Traffic(Observer):
         pairs = []
