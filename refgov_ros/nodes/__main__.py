@@ -106,11 +106,14 @@ def main() -> int:
             host.spin(parent.stopped)
         finally:
             parent.ignore()
-            sound = host.close()
+            sound = host.close() and not parent.unsafe
+            if sound and sys.exc_info()[0] is None:
+                parent.tell("done", None)
+            host.leave()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    return 0 if sound and not parent.unsafe else 1
+    return 0 if sound else 1
 
 
 if __name__ == "__main__":

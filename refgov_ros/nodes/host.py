@@ -106,7 +106,10 @@ class Host:
         nodes = list(self._nodes.values())
         for node in nodes:
             node.close()
-        for node in nodes:
+        return not any(getattr(node, "failure", None) for node in nodes)
+
+    def leave(self) -> None:
+        """Leave the graph, after `close`."""
+        for node in self._nodes.values():
             node.destroy_node()
         rclpy.try_shutdown()
-        return not any(getattr(node, "failure", None) for node in nodes)

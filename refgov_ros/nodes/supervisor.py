@@ -30,6 +30,7 @@ class _Child:
     start_at: float | None = 0.0  # on the monotonic clock
     starts: int = 0
     ready: bool = False  # at some time
+    done: bool = False  # it has finished its job, and has only to leave the graph
 
 
 class Supervisor:
@@ -79,7 +80,7 @@ class Supervisor:
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )
-        child.start_at, child.starts = None, child.starts + 1
+        child.start_at, child.starts, child.done = None, child.starts + 1, False
 
     def _listen(self, timeout: float) -> None:
         channels = [child.channel for child in self._children if child.channel is not None]
@@ -93,6 +94,7 @@ class Supervisor:
                 else:
                     self.heard[kind], child.ready = value, True
                     self.over |= kind == "summary"
+                    child.done = kind == "done"
 
     def _bury(self, child: _Child) -> None:
         assert child.running is not None and child.channel is not None
@@ -104,6 +106,9 @@ class Supervisor:
         child.channel.close()
         child.running = child.channel = None
         process, ending = child.process, self.over
+        if child.done and status == -signal.SIGKILL:  # DDS can be slow to shut down under load
+            self._say(f"{process.name} had finished, and was killed for being slow to exit")
+            status = 0
         # Vehicles may be in the air, so a disk that is full from the start stops nothing there.
         needed = self._simulated or "recorder" not in process.nodes
         if status == _BAD_INPUT and needed and not child.ready and not ending:
