@@ -72,7 +72,8 @@ def main(
                 (keep / f"{name}-{run.outcome}-{run.seed}.yaml").write_text(run.text)
         met = passes(done, share, within)
         missed |= not met
-        click.echo(f"{name}, {len(done)} runs: {'met' if met else 'MISSED'}")
+        verdict = "MISSED" if not met else "met" if share else "safe"
+        click.echo(f"{name}, {len(done)} runs: {verdict}")
         click.echo("\n".join(f"  {line}" for line in describe(done, within)))
     raise SystemExit(int(missed))
 
