@@ -200,7 +200,11 @@ def _simulated_errors(scenario: Scenario) -> Iterator[Finding]:
             disturbed = disturbed or bool(size > 0)
             if size > bound * (1 + 1e-9):
                 text = f"{vehicle.name}'s `sim` reaches {size:.3g} where bounds.{key} is "
-                text += f"{bound:.3g}, so the guarantee does not cover this simulation."
+                if key == "disturbance" and bounds.tracking_error:
+                    text += f"{bound:.3g}. The guarantee then rests on bounds.tracking_error, "
+                    text += "which only a flight can confirm; the tracker watches it."
+                else:
+                    text += f"{bound:.3g}, so the guarantee does not cover this simulation."
                 values = {"vehicle": vehicle.name, "key": key, "simulated": size, "bound": bound}
                 yield Finding("simulated_errors", NOT_MET, text, values)
                 return
