@@ -35,14 +35,14 @@ class Agreement:
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, absurd: float) -> None:
         self._swarm, self._absurd = swarm, absurd
-        self.indices, self._own = np.array(indices), np.array(indices, dtype=float)
+        self.indices = np.array(indices)
         n, d, total = len(indices), swarm.dimension, len(swarm.vehicles)
         degree = max(1, *(len(swarm.senders[i]) for i in indices))
         self._sender = np.full((n, degree), -1)
         for row, i in enumerate(indices):
             self._sender[row, : len(swarm.senders[i])] = swarm.senders[i]
         rows, places = np.nonzero(self._sender >= 0)
-        self.links = np.column_stack((self._sender[rows, places], np.array(indices)[rows]))
+        self.links = np.column_stack((self._sender[rows, places], self.indices[rows]))
         self._cells = rows * degree + places
         self._table = np.zeros((n, degree, message_width(d)))
         self._table[..., FINGERPRINT] = np.nan  # equal to no message
@@ -155,7 +155,7 @@ class Agreement:
 
     def _grow_tree(self) -> None:
         """Choose a parent, and the neighbours whose sums count towards ours."""
-        table, out, alive, own = self._table, self._out, self._alive, self._own[:, None]
+        table, out, alive, own = self._table, self._out, self._alive, self.indices[:, None]
         total = len(self._swarm.vehicles)
         root, depth = table[..., ROOT], table[..., DEPTH] + 1
         child = alive & (table[..., PARENT] == own)
@@ -163,7 +163,7 @@ class Agreement:
         rank = np.where(alive & ~child & (root < own) & (depth < total), root * total + depth, FAR)
         best = self._everyone, rank.argmin(axis=1)
         attached = rank[best] < FAR
-        out[:, ROOT] = np.where(attached, root[best], self._own)
+        out[:, ROOT] = np.where(attached, root[best], self.indices)
         out[:, DEPTH] = depth[best] * attached
         # On a directed graph no one knows who hears it, so sums spread to all listeners until
         # the root has them.
@@ -178,13 +178,13 @@ class Agreement:
         Ages start at minus twice the owner's depth, so a row expires once it has travelled twice
         as far as the tree path from its owner: by then the owner has dropped it.
         """
-        n, d, total = len(self._own), self._swarm.dimension, len(self._swarm.vehicles)
+        d, total = self._swarm.dimension, len(self._swarm.vehicles)
         places = self._row_places
         label, age = self._table.take(places[..., _LABEL]), self._table.take(places[..., _AGE])
         oldest = 2 * total if self._swarm.directed else 2 * self._out[:, DEPTH, None] + 4
         usable = np.repeat(self._alive, d + 1, axis=1) & (age < oldest)
-        usable &= (label >= 0) & (label // _ROWS != self._own[:, None])
-        order = np.arange(n)[:, None], np.lexsort((age, np.where(usable, label, FAR)))
+        usable &= (label >= 0) & (label // _ROWS != self.indices[:, None])
+        order = self._everyone[:, None], np.lexsort((age, np.where(usable, label, FAR)))
         label, usable = label[order], usable[order]
         usable[:, 1:] &= label[:, 1:] != label[:, :-1]
         self._picks, self._usable = places[order], usable[..., None]
@@ -197,7 +197,7 @@ class Agreement:
         n, k, d = normals.shape
         rows = np.empty((n, k + self.heard_rows.shape[1], d + 3))
         rows[:, :k, :d], rows[:, :k, _BOUND] = normals, np.maximum(bounds, -self._absurd)
-        rows[:, :k, _LABEL] = self._own[:, None] * _ROWS + np.arange(k)
+        rows[:, :k, _LABEL] = self.indices[:, None] * _ROWS + np.arange(k)
         rows[:, :k, _AGE] = 0 if self._swarm.directed else -2 * self._out[:, DEPTH, None]
         rows[:, k:] = self.heard_rows
         eased = rows[..., _BOUND].copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Indices, apply, dot, least, limit, norm, unit
+from refgov_ros.control.arrays import TINY, Array, Indices, apply, dot, limit, norm, unit
 from refgov_ros.control.margins import Margins
 
 # The vehicle with further to go has right of way, and the lower index counts its way this many
@@ -34,4 +34,4 @@ class Courtesy:
         need = np.maximum(need, 0.0) * (peers.yields * (peers.peer >= 0))
         # Out of the peer's path, rather than ahead of it.
         aside = unit(away - 0.8 * np.maximum(dot(away, heading), 0.0)[..., None] * heading)
-        return limit((need[:, None] @ aside)[:, 0], -least(-need))
+        return limit((need[:, None] @ aside)[:, 0], need.max(axis=1))

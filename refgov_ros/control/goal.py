@@ -32,7 +32,6 @@ class Goal:
         self.point = np.zeros((n, d))
         self._feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
         self._thwarted = np.zeros(n)  # seconds without an answer
-        self.impossible = np.zeros(n, dtype=bool)
         self.short_of_thrust = np.zeros(n, dtype=bool)
         self._tolerance = 1e-9 * swarm.scale + 1e-14 * swarm.extent
         # Curved faces are numbered as in the fence; the limit of thrust comes after them.
@@ -45,10 +44,13 @@ class Goal:
         self._made_for = np.zeros((n, 2 * d))
         self._answer, self._solved_for = self.point, b""
 
+    @property
+    def impossible(self) -> Mask:
+        return self._thwarted > _PATIENCE / self._swarm.law.rate
+
     def restart(self, rows: Mask) -> None:
         self._new |= rows
         self._made_for[rows], self._thwarted[rows] = FAR, 0.0
-        self.impossible = self.impossible & ~rows
 
     def update(self, now: float, span: float, seen: Situation) -> None:
         if some(self._new):
@@ -67,7 +69,6 @@ class Goal:
             move = move * self._feasible[:, None]
             # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
             self._thwarted = (self._thwarted + span) * ~self._feasible
-            self.impossible = self._thwarted > _PATIENCE / self._swarm.law.rate
         self.point = self.point + move
 
     def conflict(self, row: int) -> str:

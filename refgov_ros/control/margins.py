@@ -22,12 +22,7 @@ LIMITS = ("limits.accel", "limits.speed", "model domain")
 class Motion(NamedTuple):
     """Two sizes of the tracking error. Neither grows while the reference is held."""
 
-    sizes: Array  # (..., n, 2)
-
-    @property
-    def energy(self) -> Array:
-        """m/s: sqrt(2 V), V = (e' Kp e + v' v) / 2."""
-        return self.sizes[..., 0]
+    sizes: Array  # (..., n, 2): the energy in m/s, sqrt(e' Kp e + v' v), and the activity
 
     @property
     def activity(self) -> Array:

@@ -47,9 +47,7 @@ def frames(way: Array) -> Array:
         right[upright, 1] = way[upright, 2]
         right = unit(right)
         out[:, 1] = right * length
-        out[:, 2] = (
-            right[:, [1, 2, 0]] * way[:, [2, 0, 1]] - right[:, [2, 0, 1]] * way[:, [1, 2, 0]]
-        )
+        out[:, 2] = np.cross(right, way)
     return out
 
 
