@@ -8,6 +8,11 @@ class InputError(Exception):
     """Bad input. The command line prints the message as one line and exits with status 2."""
 
 
+def extra(name: str) -> str:
+    """What to install, after the verb. A bare package name would be looked up on PyPI."""
+    return f'refgov_ros with its {name} extra (in a checkout: pip install ".[{name}]")'
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest known word, or a few of them."""
     names = {name.lower(): name for name in known}

@@ -14,7 +14,7 @@ from joblib import Parallel, cpu_count, delayed
 from refgov_ros.analysis.paper_experiments import EXPERIMENTS, Trace, fly
 from refgov_ros.analysis.paper_table import Row, shown, tabulate
 from refgov_ros.cli import common
-from refgov_ros.errors import InputError
+from refgov_ros.errors import InputError, extra
 
 _FOLDER = "reproduction"
 _HEADER = "experiment", "quantity", "published", "measured", "comparison"
@@ -37,7 +37,7 @@ def command(out: Path | None, as_json: bool) -> None:
     folder = out or common.new_path(_free_folder(), "--out")
     drawing = find_spec("matplotlib") is not None
     if not drawing:
-        hint = 'install refgov_ros with its plots extra (in a checkout: pip install ".[plots]")'
+        hint = f"install {extra('plots')}"
         click.echo(f"warning: no figures, because they need matplotlib; {hint}", err=True)
     runs = _fly_all()
     rows = tabulate(runs)

@@ -20,12 +20,12 @@ from pathlib import Path
 import numpy as np
 
 import refgov_ros
-from refgov_ros.errors import InputError
+from refgov_ros.errors import InputError, extra
 from refgov_ros.resources import share_dir
 
 NO_ROS = (
-    "ROS 2 is not installed for this Python. Source a ROS 2 distribution, or install refgov_ros "
-    'with its ros extra (in a checkout: pip install ".[ros]")'
+    "ROS 2 is not installed for this Python. Source a ROS 2 distribution, "
+    f"or install {extra('ros')}"
 )
 # A new version of one of these can change the generated code or what it links to.
 _ABI_PACKAGES = ("rclpy", "rosidl_generator_py", "rosidl_typesupport_fastrtps_c", "std_msgs")

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from refgov_ros.control.models import LocalModel
 from refgov_ros.control.swarm import Swarm, Vehicle
-from refgov_ros.errors import InputError
+from refgov_ros.errors import InputError, extra
 
 # Seconds for the acceleration to reach 63% of a step: the worst seen on stock simulated vehicles.
 STOCK_LAG = {"px4": 0.27, "arducopter": 0.47}
@@ -115,10 +115,8 @@ def tolerated_lag(kp: float, kd: float) -> float:
 def require_mavlink() -> None:
     """Raise InputError unless the bridge's libraries are installed."""
     if find_spec("pymavlink") is None or find_spec("serial") is None:
-        raise InputError(
-            "backend: mavlink needs pymavlink and pyserial; install refgov_ros with its mavlink "
-            'extra (in a checkout: pip install ".[mavlink]")'
-        )
+        missing = "backend: mavlink needs pymavlink and pyserial"
+        raise InputError(f"{missing}; install {extra('mavlink')}")
 
 
 def check_flight(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:

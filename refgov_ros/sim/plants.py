@@ -9,7 +9,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, apply, unit
 from refgov_ros.control.models import Models
-from refgov_ros.errors import InputError
+from refgov_ros.errors import InputError, extra
 from refgov_ros.scenario import Scenario
 
 PLANTS = ("model", "rotorpy", "basilisk")
@@ -106,8 +106,7 @@ def make_plant(scenario: Scenario, kind: str = "model") -> Plant:
     except ModuleNotFoundError as error:
         missing = (error.name or kind).partition(".")[0]
         raise InputError(
-            f"plant: {kind} needs the module {missing}. Install refgov_ros with its {kind} extra "
-            f'(in a checkout: pip install ".[{kind}]")'
+            f"plant: {kind} needs the module {missing}. Install {extra(kind)}"
         ) from error
     return plant
 
