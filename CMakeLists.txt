@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(refgov_ros C CXX)
 
-# pip installs use this file too, through refgov_ros/nodes/messages_build.py.
+# pip installs use this file too, through refgov_ros/launcher/messages_build.py.
 option(REFGOV_MESSAGES_ONLY "Build and install only the messages" OFF)
 
 find_package(ament_cmake REQUIRED)

@@ -7,9 +7,9 @@ from scipy.sparse.csgraph import shortest_path
 
 from benchmarks import swarms
 from benchmarks.common import Figures, require, require_arrival
-from refgov_ros.analysis.definitions import typestore
-from refgov_ros.analysis.topics import REFERENCE_VELOCITY
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.interfaces.definitions import typestore
+from refgov_ros.interfaces.topics import REFERENCE_VELOCITY
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.crew import Crew
 from refgov_ros.sim.runner import Observer, simulate

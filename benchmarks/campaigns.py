@@ -9,8 +9,8 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from refgov_ros.sim import families
-from refgov_ros.sim.campaign import Run, campaign
+from refgov_ros.sim.campaigns import families
+from refgov_ros.sim.campaigns.campaign import Run, campaign
 
 # The cases, how many, the share that must arrive, and within how many metres.
 CAMPAIGNS = {

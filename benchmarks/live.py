@@ -18,14 +18,14 @@ import psutil
 
 from benchmarks import swarms
 from benchmarks.common import Figures, require
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.bag import Bag
-from refgov_ros.analysis.definitions import typestore
-from refgov_ros.nodes.domain import Domain
-from refgov_ros.nodes.messages_build import ensure_messages
-from refgov_ros.nodes.supervisor import Supervisor
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.definitions import typestore
+from refgov_ros.launcher.domain import Domain
+from refgov_ros.launcher.messages_build import ensure_messages
+from refgov_ros.launcher.plan import Setup, processes
+from refgov_ros.launcher.supervisor import Supervisor
+from refgov_ros.recording.bag import Bag
 from refgov_ros.scenario import Scenario, load
-from refgov_ros.scenario.nodes import Setup, processes
 
 _CONTROL = ("tracker", "governor", "simulator")
 _SETTLE = 2.0  # s of a run that are left out of a measurement of CPU

@@ -14,10 +14,10 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from refgov_ros.analysis import topics
-from refgov_ros.control.agreement import message_width
-from refgov_ros.nodes.base import message_type, qos
-from refgov_ros.nodes.messages_build import ensure_messages
+from refgov_ros.control.governor.consensus import message_width
+from refgov_ros.interfaces import topics
+from refgov_ros.launcher.messages_build import ensure_messages
+from refgov_ros.nodes.runtime.base import message_type, qos
 from refgov_ros.scenario import load
 
 

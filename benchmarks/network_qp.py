@@ -12,10 +12,10 @@ from benchmarks.common import WrongResult, require
 from benchmarks.swarms import shipped
 from refgov_ros.control.arrays import Array, apply
 from refgov_ros.control.costs import Costs
-from refgov_ros.control.margins import Margins
-from refgov_ros.control.network_qp import FullQP, network_velocity
-from refgov_ros.control.paper import paper_rows
-from refgov_ros.control.tracker import Tracker
+from refgov_ros.control.governor.paper.law import paper_rows
+from refgov_ros.control.governor.paper.network_qp import FullQP, network_velocity
+from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.plants import ModelPlant
 

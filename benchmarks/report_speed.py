@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import afresh, megabytes, require, require_arrival
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.bag import Bag
-from refgov_ros.analysis.cdr import Layout
-from refgov_ros.analysis.recorder import EPOCH, Recorder
-from refgov_ros.analysis.report import make_report
-from refgov_ros.analysis.writer import BagWriter
+from refgov_ros.analysis.report.report import make_report
 from refgov_ros.control.arrays import Array
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.cdr import Layout
+from refgov_ros.recording.bag import Bag
+from refgov_ros.recording.recorder import EPOCH, Recorder
+from refgov_ros.recording.writer import BagWriter
 from refgov_ros.scenario import load
 from refgov_ros.sim.runner import Flight, Observer
 

@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks import cbfpy_filter
 from benchmarks.common import Figures, afresh, require, require_arrival
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
-from refgov_ros.control.governor import Governor
-from refgov_ros.control.tracker import Tracker
+from refgov_ros.control.governor.governor import Governor
+from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.crew import Crew
 from refgov_ros.sim.judge import Judge, Verdict

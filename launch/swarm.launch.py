@@ -16,10 +16,10 @@ from launch_ros.actions import Node
 try:
     from refgov_ros.cli.common import DEFAULT_SCENARIO, new_path
     from refgov_ros.errors import InputError
-    from refgov_ros.nodes.domain import Domain
-    from refgov_ros.nodes.supervisor import GRACE, RESTART_DELAY
+    from refgov_ros.launcher import plan
+    from refgov_ros.launcher.domain import Domain
+    from refgov_ros.launcher.supervisor import GRACE, RESTART_DELAY
     from refgov_ros.scenario import load
-    from refgov_ros.scenario import nodes as plan
     from refgov_ros.sim.plants import make_plant
 except ModuleNotFoundError as error:
     raise ImportError(

@@ -1,3 +1,4 @@
-# From one tracker to another, about the plane between them; see refgov_ros.control.separation.
+# From one tracker to another, about the plane between them;
+# see refgov_ros.control.separation.protocol.
 
 float64[] values

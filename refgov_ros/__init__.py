@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from refgov_ros.control.constraints import Constraint
     from refgov_ros.control.costs import Cost
+    from refgov_ros.control.geometry.shapes import Constraint
     from refgov_ros.control.models import LocalModel, Model
     from refgov_ros.errors import InputError
     from refgov_ros.scenario import Scenario, load
@@ -29,7 +29,7 @@ __all__ = [
 
 # Imported on first use, so that a node loads only what it needs.
 _HOMES = {
-    "Constraint": "control.constraints",
+    "Constraint": "control.geometry.shapes",
     "Cost": "control.costs",
     "InputError": "errors",
     "LocalModel": "control.models",

@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from refgov_ros.nodes.messages_build import ensure_messages, ensure_tf
+from refgov_ros.launcher.messages_build import ensure_messages, ensure_tf
 
-MARKER_BY_FOLDER = {"nodes": "ros", "netns": "netns", "install": "install"}
+pytest_plugins = ["bag_fixtures"]
+
+MARKER_BY_FOLDER = {"nodes": "ros", "launcher": "ros", "netns": "netns", "install": "install"}
 # The upper block of domain ids that Linux leaves free, far from those that robots usually have.
 DOMAINS = range(215, 233)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import combinations
 
 import numpy as np
-from autopilot.airfield import HIGH, LOW, mapping
+from backends.mavlink.airfield import HIGH, LOW, mapping
 from mock_autopilot import MockAutopilot, Udp
 
 TARGET = np.array([9.0, -0.5, 4.0])  # beyond the fence's east side

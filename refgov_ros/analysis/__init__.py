@@ -1,1 +1,1 @@
-"""Recordings: writing, reading, judging and replaying them, all without ROS."""
+"""What a recording shows: its verdict, a table, a report and a replay, all without ROS."""

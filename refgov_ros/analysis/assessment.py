@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.analysis import topics
 from refgov_ros.analysis.goals import Aim, Goals
 from refgov_ros.analysis.observed import Observed
-from refgov_ros.analysis.recording import Recording
 from refgov_ros.analysis.series import Window, windows
 from refgov_ros.analysis.trajectory import Samples, Trajectory
 from refgov_ros.control.arrays import Array, Mask
 from refgov_ros.control.status import Status
+from refgov_ros.interfaces import topics
+from refgov_ros.recording.reader import Recording
 from refgov_ros.sim.judge import Judge, Verdict
 from refgov_ros.sim.summary import Log, Summary, summarise
 

@@ -4,13 +4,13 @@ from typing import TextIO
 
 import numpy as np
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.cdr import Columns
-from refgov_ros.analysis.recording import Recording
 from refgov_ros.analysis.series import Window, windows
 from refgov_ros.analysis.trajectory import Trajectory, interpolate, matches
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.swarm import Swarm
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.cdr import Columns
+from refgov_ros.recording.reader import Recording
 from refgov_ros.sim.table import HEADER
 
 

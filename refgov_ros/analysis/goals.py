@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.recording import SHARED, Recording
 from refgov_ros.analysis.series import Window
 from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.interfaces import topics
+from refgov_ros.recording.reader import SHARED, Recording
 
 _TOGETHER = 0.1  # s within which changes count as one: each costs a solve for the optimum
 _SIMULATORS = ("sim", "simulate")

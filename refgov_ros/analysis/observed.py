@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.cdr import Columns
 from refgov_ros.analysis.series import Window, rows
 from refgov_ros.analysis.trajectory import Trajectory, matches
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.models import LocalModel
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.cdr import Columns
 from refgov_ros.scenario import Scenario
 
 UNITS = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
-from refgov_ros.control.constraints import Constraint, Polytope, Round, box
+from refgov_ros.control.geometry.shapes import Constraint, Polytope, Round, box
 from refgov_ros.control.swarm import Rule, Swarm
 from refgov_ros.scenario.problem import users
 

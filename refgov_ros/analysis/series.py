@@ -8,13 +8,13 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.cdr import Columns, columns
-from refgov_ros.analysis.clocks import Clocks
-from refgov_ros.analysis.recording import SHARED, Recording, Route
-from refgov_ros.analysis.storage import Message
-from refgov_ros.analysis.topics import Topic
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.cdr import Columns, columns
+from refgov_ros.interfaces.topics import Topic
+from refgov_ros.recording.clocks import Clocks
+from refgov_ros.recording.reader import SHARED, Recording, Route
+from refgov_ros.recording.storage import Message
 
 BLOCK = 30_000  # messages decoded at a time
 _PATIENCE = 5.0  # s for which a message that is out of order is waited for

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.cdr import Columns
-from refgov_ros.analysis.recording import Recording
 from refgov_ros.analysis.series import Window, rows
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.cdr import Columns
+from refgov_ros.recording.reader import Recording
 
 SAME_TIME = 1e-6  # s within which two stamps are one
 _GRACE = 1.0  # s of odometry that may be missing where a recording starts and ends

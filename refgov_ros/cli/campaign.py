@@ -13,8 +13,8 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from refgov_ros.cli import common
 from refgov_ros.scenario import load
-from refgov_ros.sim.campaign import OUTCOMES, Run, campaign
-from refgov_ros.sim.cases import vary
+from refgov_ros.sim.campaigns.campaign import OUTCOMES, Run, campaign
+from refgov_ros.sim.campaigns.cases import vary
 from refgov_ros.sim.runner import flight_time
 
 _LISTED = 10  # failures that are printed; --json has all

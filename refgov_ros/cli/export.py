@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from refgov_ros.analysis.export import export
-from refgov_ros.analysis.recording import Recording
 from refgov_ros.cli import common
 from refgov_ros.cli.bags import bags_argument, say, scenario_option, vehicles_option, warn
 from refgov_ros.errors import InputError
+from refgov_ros.recording.reader import Recording
 
 
 @click.command("export")

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import click
 
-from refgov_ros.analysis.comparison import Comparison, compare
-from refgov_ros.analysis.recording import NoScenario, Recording
-from refgov_ros.analysis.replay import Replay, replay
+from refgov_ros.analysis.replay.comparison import Comparison, compare
+from refgov_ros.analysis.replay.replay import Replay, replay
 from refgov_ros.cli import common
 from refgov_ros.cli.bags import bags_argument, say, vehicles_option, warn
 from refgov_ros.errors import InputError
+from refgov_ros.recording.reader import NoScenario, Recording
 from refgov_ros.scenario import load
 from refgov_ros.sim.summary import Summary, headline
 

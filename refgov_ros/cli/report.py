@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from refgov_ros.analysis.report import make_report
+from refgov_ros.analysis.report.report import make_report
 from refgov_ros.cli import common
 from refgov_ros.cli.bags import bags_argument, say, scenario_option, vehicles_option, warn
 from refgov_ros.cli.verdict import describe

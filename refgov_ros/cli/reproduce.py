@@ -11,10 +11,10 @@ from pathlib import Path
 import click
 from joblib import Parallel, cpu_count, delayed
 
-from refgov_ros.analysis.paper_experiments import EXPERIMENTS, Trace, fly
-from refgov_ros.analysis.paper_table import Row, shown, tabulate
 from refgov_ros.cli import common
 from refgov_ros.errors import InputError, extra
+from refgov_ros.reproduce.experiments import EXPERIMENTS, Trace, fly
+from refgov_ros.reproduce.table import Row, shown, tabulate
 
 _FOLDER = "reproduction"
 _HEADER = "experiment", "quantity", "published", "measured", "comparison"
@@ -93,7 +93,7 @@ def _save(folder: Path, rows: Sequence[Row], runs: Mapping[str, Trace] | None) -
         table.writerows(map(vars, rows))
     if runs is None:
         return []
-    from refgov_ros.analysis.paper_figures import figures
+    from refgov_ros.reproduce.figures import figures
 
     paths = []
     for name, figure in figures(runs):

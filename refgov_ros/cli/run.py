@@ -12,19 +12,19 @@ from typing import Any
 import click
 
 from refgov_ros.analysis.export import export
-from refgov_ros.analysis.recording import Recording
-from refgov_ros.analysis.report import Report, make_report
+from refgov_ros.analysis.report.report import Report, make_report
 from refgov_ros.cli import common
 from refgov_ros.cli.bags import say, warn
 from refgov_ros.cli.progress import Progress
 from refgov_ros.cli.verdict import describe
 from refgov_ros.errors import InputError
-from refgov_ros.nodes.domain import Domain
-from refgov_ros.nodes.messages_build import ensure_messages
-from refgov_ros.nodes.supervisor import STOP_SIGNALS, Supervisor
+from refgov_ros.launcher import plan
+from refgov_ros.launcher.domain import Domain
+from refgov_ros.launcher.messages_build import ensure_messages
+from refgov_ros.launcher.plan import Setup
+from refgov_ros.launcher.supervisor import STOP_SIGNALS, Supervisor
+from refgov_ros.recording.reader import Recording
 from refgov_ros.scenario import Scenario, load
-from refgov_ros.scenario import nodes as plan
-from refgov_ros.scenario.nodes import Setup
 from refgov_ros.sim.plants import PLANTS, make_plant
 from refgov_ros.sim.summary import Summary
 

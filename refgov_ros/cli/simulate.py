@@ -46,7 +46,7 @@ def command(
     try:
         with ExitStack() as files:
             if out is not None:
-                from refgov_ros.analysis.recorder import Recorder  # slow to import
+                from refgov_ros.recording.recorder import Recorder  # slow to import
 
                 recorder = Recorder(out, loaded, flight.plant, plant)
                 files.callback(recorder.close)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from refgov_ros.control.arrays import Array
-from refgov_ros.control.constraints import Constraint
 from refgov_ros.control.costs import Cost
+from refgov_ros.control.geometry.shapes import Constraint
 from refgov_ros.control.models import Model
 
 

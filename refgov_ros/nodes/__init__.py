@@ -1,1 +1,1 @@
-"""The ROS 2 nodes. This file imports nothing: offline commands import from here too."""
+"""The ROS 2 nodes. This file imports nothing, so that a process loads only the nodes it runs."""

@@ -85,9 +85,9 @@ def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from refgov_ros.errors import InputError
-    from refgov_ros.nodes.messages_build import ensure_messages
+    from refgov_ros.launcher.messages_build import ensure_messages
+    from refgov_ros.launcher.plan import Setup, chosen, require_fit
     from refgov_ros.scenario import load
-    from refgov_ros.scenario.nodes import Setup, chosen, require_fit
 
     try:
         kinds, scenario = options.pop("nodes"), load(options.pop("scenario"), verify=False)
@@ -96,7 +96,7 @@ def main() -> int:
         if not chosen(scenario, setup.vehicles) and not {"recorder", "viewer"} & set(kinds):
             raise InputError("vehicles: these nodes need at least one")
         ensure_messages()
-        from refgov_ros.nodes.host import Host
+        from refgov_ros.nodes.runtime.host import Host
 
         host = Host(scenario, setup, parent.tell, [sys.argv[0], *words[own:]])
         try:

@@ -12,14 +12,14 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 from transforms3d.quaternions import quat2mat
 
-from refgov_ros.analysis import topics
-from refgov_ros.autopilot.authority import State
-from refgov_ros.autopilot.bridge import REQUESTS, Bridge, Request
-from refgov_ros.autopilot.motion import Motion
-from refgov_ros.autopilot.telemetry import Sample
+from refgov_ros.backends.mavlink.authority import State
+from refgov_ros.backends.mavlink.bridge import REQUESTS, Bridge, Request
+from refgov_ros.backends.mavlink.telemetry import Sample
+from refgov_ros.backends.motion import Motion
+from refgov_ros.interfaces import topics
 from refgov_ros.nodes import inputs
-from refgov_ros.nodes.base import message_type, qos, stamp_of
-from refgov_ros.nodes.health import ERROR, OK, WARN, Health
+from refgov_ros.nodes.runtime.base import message_type, qos, stamp_of
+from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
 from refgov_ros.scenario import Scenario
 
 _REPEAT = 0.5  # s between two `engaged` that say the same, so that silence can be told from it

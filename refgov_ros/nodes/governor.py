@@ -6,14 +6,15 @@ from array import array
 from collections import deque
 from typing import Any
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.ticks import tick_governor
-from refgov_ros.control.agreement import message_width
-from refgov_ros.control.governor import Governor
-from refgov_ros.control.nearby import Nearby
+from refgov_ros.control.governor.consensus import message_width
+from refgov_ros.control.governor.governor import Governor
+from refgov_ros.control.separation.peer_table import Nearby
 from refgov_ros.control.status import Status
-from refgov_ros.nodes import inputs, wire
-from refgov_ros.nodes.base import (
+from refgov_ros.interfaces import topics, wire
+from refgov_ros.interfaces.ticks import tick_governor
+from refgov_ros.nodes import inputs
+from refgov_ros.nodes.orders import Orders
+from refgov_ros.nodes.runtime.base import (
     Info,
     LoopNode,
     deserialized,
@@ -22,9 +23,8 @@ from refgov_ros.nodes.base import (
     new_boot,
     stamp_of,
 )
-from refgov_ros.nodes.health import ERROR, WARN, Health, level_of
-from refgov_ros.nodes.orders import Orders
-from refgov_ros.nodes.timeline import Arrival, Timeline
+from refgov_ros.nodes.runtime.health import ERROR, WARN, Health, level_of
+from refgov_ros.nodes.runtime.timeline import Arrival, Timeline
 from refgov_ros.scenario import Scenario
 
 _VECTORS = ("command", "reference", "position", "velocity", "acceleration")

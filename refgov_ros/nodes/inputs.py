@@ -6,8 +6,8 @@ from typing import Any
 
 from transforms3d.quaternions import quat2mat
 
-from refgov_ros.nodes.wire import Odometry
-from refgov_ros.nodes.wire import Rejected as Rejected
+from refgov_ros.interfaces.wire import Odometry
+from refgov_ros.interfaces.wire import Rejected as Rejected
 from refgov_ros.scenario import Scenario
 
 Measured = tuple[Sequence[float], Sequence[float]]

@@ -10,11 +10,11 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.topics import Topic
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.topics import Topic
 from refgov_ros.nodes import inputs
-from refgov_ros.nodes.base import Info, LoopNode, message_type, new_boot, soon
-from refgov_ros.nodes.health import Health
+from refgov_ros.nodes.runtime.base import Info, LoopNode, message_type, new_boot, soon
+from refgov_ros.nodes.runtime.health import Health
 from refgov_ros.scenario import Scenario
 
 _FIELDS = {

@@ -6,14 +6,13 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.topics import DEEP, Qos, Topic
-from refgov_ros.analysis.writer import BagWriter, RecordingError
-from refgov_ros.nodes import wire
-from refgov_ros.nodes.base import SECOND, Info, LoopNode
-from refgov_ros.nodes.health import ERROR, Health
+from refgov_ros.interfaces import topics, wire
+from refgov_ros.interfaces.topics import DEEP, Qos, Topic
+from refgov_ros.launcher.plan import Setup
+from refgov_ros.nodes.runtime.base import SECOND, Info, LoopNode
+from refgov_ros.nodes.runtime.health import ERROR, Health
+from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Scenario
-from refgov_ros.scenario.nodes import Setup
 
 _LINGER = 0.3  # s for the last messages of the other nodes
 _PATIENCE = 45.0  # s to look for a simulation's publishers

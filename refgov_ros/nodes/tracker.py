@@ -7,13 +7,14 @@ from typing import Any
 
 from std_srvs.srv import SetBool
 
-from refgov_ros.analysis import topics
-from refgov_ros.analysis.ticks import tick_tracker
-from refgov_ros.control.separation import RECEIVER
+from refgov_ros.control.separation.protocol import RECEIVER
 from refgov_ros.control.status import Status
-from refgov_ros.control.tracker import Tracker, TrackerState
-from refgov_ros.nodes import inputs, wire
-from refgov_ros.nodes.base import (
+from refgov_ros.control.tracker.tracker import Tracker, TrackerState
+from refgov_ros.interfaces import topics, wire
+from refgov_ros.interfaces.ticks import tick_tracker
+from refgov_ros.nodes import inputs
+from refgov_ros.nodes.orders import Orders
+from refgov_ros.nodes.runtime.base import (
     Info,
     LoopNode,
     floats,
@@ -22,9 +23,8 @@ from refgov_ros.nodes.base import (
     new_boot,
     stamp_of,
 )
-from refgov_ros.nodes.health import WARN, Health, level_of
-from refgov_ros.nodes.orders import Orders
-from refgov_ros.nodes.timeline import Arrival, Timeline
+from refgov_ros.nodes.runtime.health import WARN, Health, level_of
+from refgov_ros.nodes.runtime.timeline import Arrival, Timeline
 from refgov_ros.scenario import Scenario
 
 _NOTHING = array("d")

@@ -4,13 +4,13 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 
-from refgov_ros.analysis import topics
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
+from refgov_ros.interfaces import topics
+from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes import inputs
-from refgov_ros.nodes.base import Inbox, LoopNode, message_type
 from refgov_ros.nodes.markers import Painter
-from refgov_ros.nodes.messages_build import ensure_tf
+from refgov_ros.nodes.runtime.base import Inbox, LoopNode, message_type
 from refgov_ros.scenario import Scenario
 
 _SCENERY = 1.0  # s between repeats of what does not move

@@ -6,8 +6,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator
 
-from refgov_ros.control import constraints, costs, models
+from refgov_ros.control import costs, models
 from refgov_ros.control.arrays import Array, dot, norm
+from refgov_ros.control.geometry import shapes
 from refgov_ros.scenario import plugins
 from refgov_ros.scenario.fields import (
     Fraction,
@@ -86,10 +87,10 @@ class _Halfspace(_Kind):
     normal: Vector
     offset: Number
 
-    def build(self, dimension: int, key: Key) -> constraints.Constraint:
+    def build(self, dimension: int, key: Key) -> shapes.Constraint:
         if norm(np.array(self.normal)) < 1e-12:
             raise Refusal((*key, "normal"), "must not be zero")
-        return constraints.halfspace(np.array(self.normal), self.offset)
+        return shapes.halfspace(np.array(self.normal), self.offset)
 
 
 class _Box(_Kind):
@@ -97,22 +98,22 @@ class _Box(_Kind):
     min: Vector
     max: Vector
 
-    def build(self, dimension: int, key: Key) -> constraints.Constraint:
+    def build(self, dimension: int, key: Key) -> shapes.Constraint:
         for axis, low, high in zip("xyz", self.min, self.max, strict=False):
             if low >= high:
                 cause = f"the safe set is empty: on {axis}, min {low:g} is not below max {high:g}"
                 raise Refusal(key, cause)
-        return constraints.box(np.array(self.min), np.array(self.max))
+        return shapes.box(np.array(self.min), np.array(self.max))
 
 
 class _Polygon(_Kind):
     vertices: tuple[_Flat, ...]
 
-    def build(self, dimension: int, key: Key) -> constraints.Constraint:
+    def build(self, dimension: int, key: Key) -> shapes.Constraint:
         closed = len(self.vertices) > 1 and self.vertices[0] == self.vertices[-1]  # as in GeoJSON
         vertices = np.array(self.vertices[:-1] if closed else self.vertices)
         _require_convex(vertices, (*key, "vertices"))
-        return constraints.polygon(vertices, dimension)
+        return shapes.polygon(vertices, dimension)
 
 
 def _require_convex(vertices: Array, key: Key) -> None:
@@ -141,23 +142,23 @@ class _KeepInBall(_Kind):
     center: Vector
     radius: Positive
 
-    def build(self, dimension: int, key: Key) -> constraints.Constraint:
-        return constraints.keep_in_ball(np.array(self.center), self.radius)
+    def build(self, dimension: int, key: Key) -> shapes.Constraint:
+        return shapes.keep_in_ball(np.array(self.center), self.radius)
 
 
 class _KeepOutBall(_KeepInBall):
-    def build(self, dimension: int, key: Key) -> constraints.Constraint:
-        return constraints.keep_out_ball(np.array(self.center), self.radius)
+    def build(self, dimension: int, key: Key) -> shapes.Constraint:
+        return shapes.keep_out_ball(np.array(self.center), self.radius)
 
 
 class _KeepOutCylinder(_Kind):
     center: _Flat
     radius: Positive
 
-    def build(self, dimension: int, key: Key) -> constraints.Constraint:
+    def build(self, dimension: int, key: Key) -> shapes.Constraint:
         if dimension != 3:
             raise Refusal((*key, "type"), "a cylinder needs 3-D; in 2-D use keep_out_ball")
-        return constraints.keep_out_cylinder(np.array(self.center), self.radius)
+        return shapes.keep_out_cylinder(np.array(self.center), self.radius)
 
 
 SHIPPED: Mapping[str, Mapping[str, type[_Kind]]] = {

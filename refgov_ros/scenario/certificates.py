@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from refgov_ros.control.allowance import Allowance
 from refgov_ros.control.arrays import Array, norm
-from refgov_ros.control.fence import FAR
-from refgov_ros.control.margins import Margins
+from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.safety.error_budget import Allowance
+from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import certificates_paper as paper

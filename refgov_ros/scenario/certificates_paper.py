@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from refgov_ros.control.arrays import Array, norm, unit
+from refgov_ros.control.governor.paper.shaping import reduced_hessian
 from refgov_ros.control.models import LocalModel
-from refgov_ros.control.shaping import reduced_hessian
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, place
 from refgov_ros.scenario.optimum import Optimum, Solver

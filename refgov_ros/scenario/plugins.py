@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from refgov_ros.control.arrays import norm
-from refgov_ros.control.constraints import Constraint
 from refgov_ros.control.costs import Cost
+from refgov_ros.control.geometry.shapes import Constraint
 from refgov_ros.control.models import LocalModel, Model
 from refgov_ros.errors import suggest
 from refgov_ros.scenario.fields import number, refuse_unknown

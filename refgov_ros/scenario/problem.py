@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices
-from refgov_ros.control.constraints import Constraint, Polytope
 from refgov_ros.control.costs import Quadratic
+from refgov_ros.control.geometry.shapes import Constraint, Polytope
 from refgov_ros.control.swarm import Rule, Swarm, Vehicle
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask
-from refgov_ros.control.constraints import Polytope
-from refgov_ros.control.fence import Fence
+from refgov_ros.control.geometry.fence import Fence
+from refgov_ros.control.geometry.shapes import Polytope
 from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.scenario.reader import Refusal
 

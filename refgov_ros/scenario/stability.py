@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from refgov_ros.control.allowance import Allowance, allowance
 from refgov_ros.control.arrays import Array, norm
-from refgov_ros.control.internal_model import design
 from refgov_ros.control.models import LinearModel
+from refgov_ros.control.safety.error_budget import Allowance, allowance
 from refgov_ros.control.swarm import Swarm, Vehicle
+from refgov_ros.control.tracker.internal_model import design
 from refgov_ros.scenario.problem import jacobian
 from refgov_ros.scenario.reader import Refusal
 

@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.linalg import solve_continuous_lyapunov
 
 from refgov_ros.control.arrays import Array, apply, dot
-from refgov_ros.control.constraints import Polytope
 from refgov_ros.control.costs import Costs
-from refgov_ros.control.fence import Fence
+from refgov_ros.control.geometry.fence import Fence
+from refgov_ros.control.geometry.projection import project
+from refgov_ros.control.geometry.shapes import Polytope
 from refgov_ros.control.models import Models
-from refgov_ros.control.projection import project
 from refgov_ros.control.swarm import Limits, Swarm
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Network, Scenario

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask
-from refgov_ros.control.governor import Governor
+from refgov_ros.control.governor.governor import Governor
 from refgov_ros.control.status import Status
-from refgov_ros.control.tracker import Tracker
+from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario
 from refgov_ros.sim.network import Mailbox, Radio
 from refgov_ros.sim.plants import Sensors

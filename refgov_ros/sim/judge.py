@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from refgov_ros.control.allowance import allowances
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
-from refgov_ros.control.fence import FAR, Fence
+from refgov_ros.control.geometry.fence import FAR, Fence
+from refgov_ros.control.safety.error_budget import allowances
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, dot, every
-from refgov_ros.control.separation import RECEIVER, SENDER
+from refgov_ros.control.separation.protocol import RECEIVER, SENDER
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Scenario

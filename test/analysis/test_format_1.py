@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from bag_tools import answer, drawn, read, refgov, table
 
-from refgov_ros.analysis.definitions import typestore
+from refgov_ros.interfaces.definitions import typestore
 
 BAG = Path(__file__).with_name("format_1")
 FIGURES = {

@@ -15,8 +15,8 @@ from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 
-from refgov_ros.nodes.loop import Loop
-from refgov_ros.nodes.messages_build import ensure_messages
+from refgov_ros.launcher.messages_build import ensure_messages
+from refgov_ros.nodes.runtime.loop import Loop
 
 PERIOD = 0.02
 LATCHED = QoSProfile(depth=1, durability=rclpy.qos.DurabilityPolicy.TRANSIENT_LOCAL)

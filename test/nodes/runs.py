@@ -12,9 +12,9 @@ import numpy as np
 from ground_station import wait_for
 from rosbags.highlevel import AnyReader
 
-from refgov_ros.analysis.bag import Bag
-from refgov_ros.analysis.definitions import typestore
 from refgov_ros.errors import InputError
+from refgov_ros.interfaces.definitions import typestore
+from refgov_ros.recording.bag import Bag
 
 REFGOV = [sys.executable, "-m", "refgov_ros"]
 FLAT_OUT = "--speed=1000"

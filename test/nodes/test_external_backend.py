@@ -9,9 +9,9 @@ import numpy as np
 from nodes.probe import Vehicle, fly, fly_for, point
 from nodes.runs import WALL, recorded, running, small
 
-from refgov_ros.nodes.supervisor import Supervisor
+from refgov_ros.launcher.plan import Setup, processes
+from refgov_ros.launcher.supervisor import Supervisor
 from refgov_ros.scenario import load
-from refgov_ros.scenario.nodes import Setup, processes
 
 FLAGS = "--backend=external", "--use-sim-time", "--processes=vehicle", "--json"
 

@@ -11,7 +11,7 @@ from nodes.probe import LATCHED, Vehicle, fly, odometry
 from nodes.runs import WALL, running, small
 from visualization_msgs.msg import MarkerArray
 
-from refgov_ros.nodes.messages_build import ensure_tf
+from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes.tracker import TrackerNode
 from refgov_ros.nodes.viewer import ViewerNode
 from refgov_ros.scenario import from_mapping

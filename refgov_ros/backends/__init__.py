@@ -1,0 +1,1 @@
+"""Links to real vehicles, without ROS."""

@@ -1,0 +1,206 @@
+"""What the autopilot last said, in the common frame."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mavlink
+
+from refgov_ros.backends.mavlink import frames
+from refgov_ros.backends.mavlink.dialects import Dialect
+from refgov_ros.backends.mavlink.link import COMPANION, Link, Message
+from refgov_ros.control.arrays import Array
+from refgov_ros.scenario.autopilot import Autopilot, Origin
+
+POSITION_TIMEOUT = 0.5  # s
+HEARTBEAT_TIMEOUT = 3.0  # s
+ANSWER_TIMEOUT = 3.5  # s
+FARTHEST_ORIGIN = 2000.0  # m; beyond it the scenario was likely written for another field
+_JUMP = 0.2  # m between samples that the velocity does not explain
+_HARD_ACCELERATION = 10.0  # m/s^2
+_MULTIROTORS = {
+    getattr(mavlink, f"MAV_TYPE_{name}")
+    for name in ("QUADROTOR", "HEXAROTOR", "OCTOROTOR", "TRICOPTER", "DECAROTOR", "DODECAROTOR")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The vehicle's state in the common frame."""
+
+    position: Array
+    velocity: Array
+    attitude: Array  # quaternion (w, x, y, z) of the FLU body
+    rates: Array  # rad/s, in the body
+
+
+@dataclass(frozen=True, eq=False)
+class Reset:
+    cause: str
+    shift: Array  # by which the estimate moved while the vehicle did not
+
+
+class Telemetry:
+    def __init__(self, link: Link, autopilot: Autopilot, dialect: Dialect, rate: float) -> None:
+        self._link, self._autopilot, self._dialect = link, autopilot, dialect
+        self._streams = {
+            # The two clocks drift past each other: at equal rates, some ticks would find nothing.
+            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 2 * rate,
+            mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: min(rate, 25.0),
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 4.0,
+        }
+        if dialect.px4:
+            self._streams[mavlink.MAVLINK_MSG_ID_ODOMETRY] = 10.0  # for its reset counter
+        self._counts: Counter[int] = Counter()
+        self.frame = frames.LocalFrame.shared() if autopilot.shared_frame else None
+        self.origin: Origin | None = None
+        self.sample: Sample | None = None
+        self.mode = ""
+        self.armed = self.airborne = False
+        self.yaw = 0.0  # rad, in the autopilot's own convention
+        self.text = ""  # its last warning
+        self.parameters: dict[str, float] = {}
+        self.results: dict[int, int] = {}  # MAV_RESULT by command
+        self._heartbeat: Message = None
+        self._heartbeat_at = self._sample_at = self._asked_at = self._answered_at = -math.inf
+        self._read_at = math.inf
+        self._local: tuple[float, Array, Array] | None = None  # its time, position, velocity
+        self._attitude: tuple[Array, Array] | None = None
+        self._reset_counter: int | None = None
+        self._resets: list[Reset] = []
+
+    def update(self, now: float) -> list[Reset]:
+        """Read the link, and return the estimator's resets since the last call."""
+        # A backlog may be as old as the last call. After a stall it must not pass for news.
+        arrived, self._read_at = min(self._read_at, now), now
+        for message in self._link.receive():
+            self._counts[message.get_msgId()] += 1
+            if handle := getattr(self, f"_on_{message.get_type().lower()}", None):
+                handle(message, arrived)
+        if now - self._asked_at >= 1:
+            self._asked_at = now
+            self._ask()
+        resets, self._resets = self._resets, []
+        return resets
+
+    def trouble(self, now: float) -> str:
+        """Why the vehicle's state is not known, or an empty string."""
+        beat, common = self._heartbeat, self._autopilot.origin
+        if now - self._heartbeat_at > HEARTBEAT_TIMEOUT:
+            link = self._link
+            return (
+                f"no heartbeat from system {link.system} on {self._autopilot.endpoint} "
+                f"({link.foreign} packets of other systems, {link.rejected} damaged or ill-signed)"
+            )
+        if beat.autopilot != self._dialect.autopilot or beat.type not in _MULTIROTORS:
+            return (
+                f"system {self._link.system} is no {self._dialect.title} multirotor "
+                f"(MAV_AUTOPILOT {beat.autopilot}, MAV_TYPE {beat.type})"
+            )
+        if self.frame is None:
+            if self.origin is None or common is None:
+                return "the autopilot has no origin yet (GPS_GLOBAL_ORIGIN)"
+            away = frames.distance(common, self.origin) / 1000
+            return f"the autopilot's origin is {away:.1f} km from the scenario's `origin`"
+        if now - self._sample_at > POSITION_TIMEOUT:
+            return f"no position from the autopilot for over {POSITION_TIMEOUT:g} s"
+        return ""
+
+    def unheard(self, now: float) -> bool:
+        """Whether our packets have stopped arriving: something is asked every second."""
+        return now - self._answered_at > ANSWER_TIMEOUT
+
+    def _ask(self) -> None:
+        """Once a second, ask for whatever is missing: that also covers loss and reboots."""
+        kind, none = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
+        self._link.send(
+            mavlink.MAVLink_heartbeat_message(kind, none, 0, 0, mavlink.MAV_STATE_ACTIVE, 3)
+        )
+        if self._heartbeat is not None:
+            for stream, rate in self._streams.items():
+                if self._counts[stream] < 0.75 * rate:
+                    self._link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, stream, 1e6 / rate)
+            origin = mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN
+            self._link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, origin)
+        self._counts.clear()
+
+    def _on_heartbeat(self, message: Message, now: float) -> None:
+        if self._heartbeat is None:
+            self._asked_at = -math.inf
+        self._heartbeat, self._heartbeat_at = message, now
+        self.mode = self._dialect.mode_name(message.custom_mode)
+        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+
+    def _on_extended_sys_state(self, message: Message, now: float) -> None:
+        self.airborne = message.landed_state > mavlink.MAV_LANDED_STATE_ON_GROUND
+
+    def _on_statustext(self, message: Message, now: float) -> None:
+        if message.severity <= mavlink.MAV_SEVERITY_WARNING:
+            self.text = "".join(filter(str.isprintable, message.text)).strip()
+
+    def _on_param_value(self, message: Message, now: float) -> None:
+        self.parameters[message.param_id] = self._dialect.parameter_value(message)
+
+    def _on_command_ack(self, message: Message, now: float) -> None:
+        # A ground station's commands are acknowledged on our link too.
+        if message.target_component in (0, COMPANION):
+            self.results[message.command], self._answered_at = message.result, now
+
+    def _on_attitude_quaternion(self, message: Message, now: float) -> None:
+        w, x, y, z = attitude = np.array([message.q1, message.q2, message.q3, message.q4])
+        rates = np.array([message.rollspeed, message.pitchspeed, message.yawspeed])
+        if abs((size := np.linalg.norm(attitude)) - 1) < 0.01 and np.isfinite(rates).all():
+            self._attitude = frames.attitude_to_ros(attitude / size), frames.rates_to_ros(rates)
+            self.yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+    def _on_odometry(self, message: Message, now: float) -> None:
+        if self._reset_counter not in (None, message.reset_counter):
+            self._resets.append(Reset("the autopilot reset its estimate", np.zeros(3)))
+        self._reset_counter = message.reset_counter
+
+    def _on_gps_global_origin(self, message: Message, now: float) -> None:
+        origin = Origin(message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1e3)
+        if origin == self.origin:
+            return
+        self.origin, common, old = origin, self._autopilot.origin, self.frame
+        if self._autopilot.shared_frame or common is None:
+            return
+        self.frame = None
+        if frames.distance(common, origin) <= FARTHEST_ORIGIN:
+            self.frame = frames.LocalFrame.between(common, origin, self._dialect.earth_radius)
+        if old is not None and self.frame is not None:
+            self._resets.append(Reset("the autopilot's origin moved", self.frame.shift - old.shift))
+
+    def _on_local_position_ned(self, message: Message, now: float) -> None:
+        position = np.array([message.x, message.y, message.z])
+        velocity = np.array([message.vx, message.vy, message.vz])
+        if not np.isfinite([position, velocity]).all():
+            return
+        time = message.time_boot_ms / 1000
+        if self._local is not None:
+            then, was, went = self._local
+            if -1 < (step := time - then) <= 0:
+                return  # repeated or overtaken
+            if step < 0:
+                self._forget()
+            elif self.frame is not None:
+                jump = self.frame.vector_to_common(position - was - (velocity + went) * step / 2)
+                # ArduCopter has no reset counter, so a reset shows only as such a jump.
+                if (size := np.linalg.norm(jump)) > _JUMP + _HARD_ACCELERATION * step**2 / 4:
+                    self._resets.append(Reset(f"the position estimate jumped {size:.2f} m", jump))
+        self._local = time, position, velocity
+        if self.frame is not None and self._attitude is not None:
+            self._sample_at = now
+            self.sample = Sample(
+                self.frame.point_to_common(position),
+                self.frame.vector_to_common(velocity),
+                *self._attitude,
+            )
+
+    def _forget(self) -> None:
+        """The autopilot's clock started again, and its origin may have."""
+        self._resets.append(Reset("the autopilot rebooted", np.zeros(3)))
+        self.origin = self._reset_counter = None
+        if not self._autopilot.shared_frame:
+            self.frame = None

@@ -1,0 +1,1 @@
+"""Shapes, the fence that stacks them, and projection onto a polyhedron."""

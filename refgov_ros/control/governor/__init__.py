@@ -1,0 +1,1 @@
+"""The governor, the consensus between governors, and their two laws."""

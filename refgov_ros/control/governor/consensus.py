@@ -1,0 +1,221 @@
+"""Solves one projection for the whole swarm, by talking to neighbours in messages of fixed size.
+
+The problem: project the weighted average of everyone's points onto everyone's half-spaces.
+
+The average is summed along a spanning tree that hangs from the lowest index still heard, and
+regrows when anyone falls silent. The half-spaces travel by constraints consensus: each vehicle
+solves the projection with its own rows and those it hears, and passes on the few that bind.
+Messages carry states, not increments, so a lost one leaves no bias.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refgov_ros.control.arrays import TINY, Array, Indices, Mask, dot, every, highest
+from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.geometry.projection import Projection, project
+from refgov_ros.control.swarm import Swarm
+
+# A message is one row: these columns, the subtree's sums (2 d), the swarm's sums (2 d), and d + 1
+# half-spaces of (normal, bound, label, age). Sums are of the weights and of the weighted points.
+FINGERPRINT, BOOT, SEQUENCE, ROOT, DEPTH, PARENT = range(6)
+_HEAD = 6
+_BOUND, _LABEL, _AGE = -3, -2, -1
+_ROWS = 2**20  # a label is owner * _ROWS + the row's index at its owner; -1 marks an empty row
+_REFUSALS = ("", "it runs another scenario", "its values are absurd")
+
+
+def message_width(dimension: int) -> int:
+    return _HEAD + 4 * dimension + (dimension + 1) * (dimension + 3)
+
+
+class Agreement:
+    """One tick is `gather`, then `solve` (again, if the own rows change), then `message`."""
+
+    def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, absurd: float) -> None:
+        self._swarm, self._absurd = swarm, absurd
+        self.indices = np.array(indices)
+        n, d, total = len(indices), swarm.dimension, len(swarm.vehicles)
+        degree = max(1, *(len(swarm.senders[i]) for i in indices))
+        self._sender = np.full((n, degree), -1)
+        for row, i in enumerate(indices):
+            self._sender[row, : len(swarm.senders[i])] = swarm.senders[i]
+        rows, places = np.nonzero(self._sender >= 0)
+        self.links = np.column_stack((self._sender[rows, places], self.indices[rows]))
+        self._cells = rows * degree + places
+        self._table = np.zeros((n, degree, message_width(d)))
+        self._table[..., FINGERPRINT] = np.nan  # equal to no message
+        self._heard = np.full((n, degree), -np.inf)
+        self._refused = np.zeros((n, degree), dtype=int)
+        self._alive = np.zeros((n, degree), dtype=bool)
+        listeners = np.bincount([j for heard in swarm.senders for j in heard], minlength=total)
+        self._share = 1 / np.maximum(listeners[list(indices)], 1)[:, None]
+        self._heaviest = 1e6 * total * max(1.0, *(v.cost.curvature.max() for v in swarm.vehicles))
+        self._everyone = np.arange(n)
+        self._out = np.zeros((n, message_width(d)))
+        self._out[:, FINGERPRINT], self._out[:, BOOT] = swarm.fingerprint, boot
+        self._sums = slice(_HEAD, _HEAD + 2 * d), slice(_HEAD + 2 * d, _HEAD + 4 * d)
+        self._empty = np.array([1.0, *[0.0] * (d - 1), FAR, -1.0, 0.0])
+        self.weights, self.center = np.ones((n, d)), np.zeros((n, d))  # of the swarm's average
+        self.heard_rows = np.zeros((n, 0, d + 3))
+        self._rows, self._binding = self.heard_rows, np.zeros((n, 0), dtype=bool)
+        self._low, self._high = self._ranges()
+        places = np.arange(self._table.size).reshape(self._table.shape)  # in the flattened table
+        self._row_places = places[..., _HEAD + 4 * d :].reshape(n, -1, d + 3)
+        half_spaces = _HEAD + 4 * d + (d + 3) * np.arange(1, d + 2)
+        self._shape = np.array([ROOT, DEPTH, PARENT, *half_spaces + _LABEL, *half_spaces + _AGE])
+        # Once the swarm agrees, messages repeat. These say what the last work was done for.
+        self._news, self._solved = True, False
+        self._gathered_for = self._routed_for = b""
+
+    def _ranges(self) -> Array:
+        """(2, width): the least and the greatest value of each column of a sound message."""
+        d, total = self._swarm.dimension, len(self._swarm.vehicles)
+        anything, sums = (-FAR, FAR), [(-FAR, FAR)] * d
+        head = [(self._swarm.fingerprint,) * 2, anything, anything, *[(0, total - 1)] * 2, anything]
+        subtree, whole = ([(least, self._heaviest)] * d + sums for least in (0.0, TINY))
+        row = [(-2, 2)] * d + [(-self._absurd, FAR), (-1, total * _ROWS - 1), (-2 * total, FAR)]
+        return np.array(head + subtree + whole + row * (d + 1), dtype=float).T
+
+    def restart(self, rows: Mask, boot: int) -> None:
+        self._heard[rows], self._refused[rows] = -np.inf, 0
+        self._out[rows, BOOT], self._out[rows, SEQUENCE] = boot, 0
+
+    def receive(self, now: float, links: Indices, messages: Array) -> None:
+        """Take messages (m, width) that came over rows `links` (m,) of `self.links`."""
+        cells = self._cells[links]
+        table, heard = self._table.reshape(-1, messages.shape[1]), self._heard.reshape(-1)
+        held, sequence = table[cells], messages[:, SEQUENCE]
+        changed, newer = messages != held, sequence > held[:, SEQUENCE]
+        familiar = np.count_nonzero(changed) == np.count_nonzero(changed[:, SEQUENCE])
+        refusal = 0 if familiar and highest(np.abs(sequence)) <= FAR else self._inspect(messages)
+        self._refused.reshape(-1)[cells] = refusal
+        self._news |= not familiar
+        if not (isinstance(refusal, int) and every(newer)):
+            newer |= changed[:, BOOT] | (now - heard[cells] > self._swarm.law.silence)
+            taken = newer & (refusal == 0)
+            cells, messages = cells[taken], messages[taken]
+        table[cells], heard[cells] = messages, now
+
+    def _inspect(self, messages: Array) -> Indices | int:
+        """An index into `_REFUSALS` for each message, or 0 for all."""
+        d, count = self._swarm.dimension, len(messages)
+        within = (messages >= self._low) & (messages <= self._high)
+        tame = messages if every(within) else np.where(within, messages, 0.0)
+        sums = tame[:, _HEAD : _HEAD + 4 * d].reshape(count, 2, 2, d)
+        normals = tame[:, _HEAD + 4 * d :].reshape(count, d + 1, d + 3)[..., :d]
+        near = np.abs(sums[:, :, 1]) <= self._absurd * sums[:, :, 0]
+        straight = np.abs(dot(normals, normals) - 1) < 1e-9
+        if tame is messages and every(near) and every(straight):
+            return 0
+        sound = within.all(axis=1) & near.all(axis=(1, 2)) & straight.all(axis=1)
+        foreign = ~within[:, FINGERPRINT] & np.isfinite(messages[:, FINGERPRINT])
+        return np.where(foreign, 1, 2 * ~sound)
+
+    def lost(self, row: int) -> list[str]:
+        """Neighbours that have been silent for longer than the timeout, or were never heard."""
+        silent = self._sender[row][(self._sender[row] >= 0) & ~self._alive[row]]
+        return [self._swarm.names[j] for j in silent]
+
+    def refused(self, row: int) -> list[str]:
+        """Neighbours whose last message was refused, with the reason."""
+        return [
+            f"{self._swarm.names[self._sender[row, j]]}: {_REFUSALS[self._refused[row, j]]}"
+            for j in np.flatnonzero(self._refused[row])
+        ]
+
+    def gather(self, now: float, weights: Array, points: Array) -> bool:
+        """Fold our own weights and points (n, d) into the average, and collect the rows heard.
+
+        False if nothing has changed since the last call.
+        """
+        table, out, d = self._table, self._out, points.shape[1]
+        self._alive = self._heard >= now - self._swarm.law.silence
+        alive = self._alive.tobytes()
+        inputs = alive + weights.tobytes() + points.tobytes()
+        if not self._news and inputs == self._gathered_for:
+            return False
+        self._news, self._gathered_for = False, inputs
+        shape = alive + table.take(self._shape, axis=2).tobytes()
+        if shape != self._routed_for:
+            self._routed_for = shape
+            self._grow_tree()
+            self._choose_rows()
+        subtree, whole = self._sums
+        sums = np.concatenate((weights, weights * points), axis=1)
+        sums += (self._summed @ table[..., subtree])[:, 0]
+        out[:, subtree] = sums * self._share * self._attached if self._swarm.directed else sums
+        theirs = table.reshape(-1, table.shape[2]).take(self._parents, axis=0)[:, whole]
+        out[:, whole] = sums = np.where(self._attached, theirs, sums)
+        self.weights, self.center = sums[:, :d], sums[:, d:] / sums[:, :d]
+        self.heard_rows = np.where(self._usable, table.take(self._picks), self._empty)
+        self.heard_rows[..., _AGE] = self._ages
+        return True
+
+    def _grow_tree(self) -> None:
+        """Choose a parent, and the neighbours whose sums count towards ours."""
+        table, out, alive, own = self._table, self._out, self._alive, self.indices[:, None]
+        total = len(self._swarm.vehicles)
+        root, depth = table[..., ROOT], table[..., DEPTH] + 1
+        child = alive & (table[..., PARENT] == own)
+        # The depth limit lets the memory of a silent root die out.
+        rank = np.where(alive & ~child & (root < own) & (depth < total), root * total + depth, FAR)
+        best = self._everyone, rank.argmin(axis=1)
+        attached = rank[best] < FAR
+        out[:, ROOT] = np.where(attached, root[best], self.indices)
+        out[:, DEPTH] = depth[best] * attached
+        # On a directed graph no one knows who hears it, so sums spread to all listeners until
+        # the root has them.
+        directed = self._swarm.directed
+        out[:, PARENT] = -1 if directed else np.where(attached, self._sender[best], -1)
+        self._summed = (alive if directed else child)[:, None] * 1.0
+        self._parents, self._attached = best[0] * table.shape[1] + best[1], attached[:, None]
+
+    def _choose_rows(self) -> None:
+        """Find the youngest copy of each row that others own.
+
+        Ages start at minus twice the owner's depth, so a row expires once it has travelled twice
+        as far as the tree path from its owner: by then the owner has dropped it.
+        """
+        d, total = self._swarm.dimension, len(self._swarm.vehicles)
+        places = self._row_places
+        label, age = self._table.take(places[..., _LABEL]), self._table.take(places[..., _AGE])
+        oldest = 2 * total if self._swarm.directed else 2 * self._out[:, DEPTH, None] + 4
+        usable = np.repeat(self._alive, d + 1, axis=1) & (age < oldest)
+        usable &= (label >= 0) & (label // _ROWS != self.indices[:, None])
+        order = self._everyone[:, None], np.lexsort((age, np.where(usable, label, FAR)))
+        label, usable = label[order], usable[order]
+        usable[:, 1:] &= label[:, 1:] != label[:, :-1]
+        self._picks, self._usable = places[order], usable[..., None]
+        self._ages = (age[order] + 1) * usable
+        # Of equal rows the youngest must win, or a copy could circle until it expired.
+        self._easing = 1e-15 * self._swarm.extent * (self._ages + 2 * total)
+
+    def solve(self, normals: Array, bounds: Array) -> Projection:
+        """With our own rows, normals (n, k, d) and bounds (n, k). They come first in `binding`."""
+        n, k, d = normals.shape
+        rows = np.empty((n, k + self.heard_rows.shape[1], d + 3))
+        rows[:, :k, :d], rows[:, :k, _BOUND] = normals, np.maximum(bounds, -self._absurd)
+        rows[:, :k, _LABEL] = self.indices[:, None] * _ROWS + np.arange(k)
+        rows[:, :k, _AGE] = 0 if self._swarm.directed else -2 * self._out[:, DEPTH, None]
+        rows[:, k:] = self.heard_rows
+        eased = rows[..., _BOUND].copy()
+        eased[:, k:] += self._easing
+        found = project(self.center, rows[..., :d], eased, self.weights)
+        self._rows, self._binding, self._solved = rows, found.binding, True
+        return found
+
+    def binding(self, row: int) -> list[tuple[int, int]]:
+        """(owner, index among the owner's rows) of what binds the last answer."""
+        return [divmod(int(label), _ROWS) for label in self._rows[row, self._binding[row], _LABEL]]
+
+    def message(self) -> Array:
+        """(n, width): what each vehicle tells its neighbours."""
+        if self._solved:
+            n, d = self.center.shape
+            chosen = self._everyone[:, None], (~self._binding).argsort(axis=1)[:, : d + 1]
+            rows = np.where(self._binding[chosen][..., None], self._rows[chosen], self._empty)
+            self._out[:, _HEAD + 4 * d :], self._solved = rows.reshape(n, -1), False
+        self._out[:, SEQUENCE] += 1
+        return self._out.copy()

@@ -1,0 +1,123 @@
+"""The governor: asks its tracker for a reference velocity, by either law."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Indices, Mask, every
+from refgov_ros.control.costs import Costs
+from refgov_ros.control.governor.consensus import Agreement
+from refgov_ros.control.governor.law import GovernorLaw, Situation
+from refgov_ros.control.governor.paper.law import PaperLaw
+from refgov_ros.control.governor.robust.law import RobustLaw
+from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.separation.peer_table import Nearby
+from refgov_ros.control.status import Status
+from refgov_ros.control.swarm import Swarm
+from refgov_ros.control.tracker.tracker import REQUEST_LIFE, TrackerState
+
+_WILLING = np.isin(np.arange(len(Status)), [Status.OK, Status.STALE, Status.BRIDGING])
+
+
+class GovernorState(NamedTuple):
+    """One tick's result. A vehicle that is WAITING sends nothing."""
+
+    status: Indices  # (n,) of `Status`
+    velocity: Array  # (n, d): for `Tracker.request`
+    wish: Array  # (n, d): its heading times the way left to its slot; for `Tracker.request`
+    point: Array  # (n, d): its view of the common point
+    message: Array  # (n, width): for its neighbours' `receive`
+
+
+class Governor:
+    """A batch of vehicles that share a clock; a node is a batch of one.
+
+    `boot` is a random number below 2**52, new at every start.
+    """
+
+    def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int = 0) -> None:
+        vehicles, law = [swarm.vehicles[i] for i in indices], swarm.law
+        n, d = len(vehicles), swarm.dimension
+        self._swarm = swarm
+        self._margins = Margins(swarm, indices)
+        absurd = 4 * swarm.absurd
+        if not law.robust:  # it agrees on a velocity, not on a point
+            steepest = max(float(v.cost.curvature.max()) for v in swarm.vehicles)
+            absurd *= law.gain * steepest + law.alpha_consensus
+        self.agreement = Agreement(swarm, indices, boot, absurd)
+        parts = swarm, self._margins, Costs([v.cost for v in vehicles]), self.agreement
+        self._law: GovernorLaw = RobustLaw(*parts) if law.robust else PaperLaw(*parts)
+        self.target = np.array([v.target for v in vehicles], dtype=float)
+        self.offset = np.array([v.offset for v in vehicles], dtype=float)
+        self._seen: TrackerState | None = None
+        self._seen_at, self._known = -np.inf, np.zeros(n, dtype=bool)
+        self._time: float | None = None
+        zero = np.zeros((n, d))
+        self.state = GovernorState(np.full(n, Status.WAITING.value), zero, zero, zero, zero[:, :0])
+
+    @property
+    def links(self) -> Indices:
+        """(m, 2): sender and receiver of each link that `receive` takes messages from."""
+        return self.agreement.links
+
+    def set_target(self, row: int, target: Array) -> bool:
+        """Move a cost's target. False, and no change, if the value is absurd."""
+        return self._set(self.target, row, target)
+
+    def set_offset(self, row: int, offset: Array) -> bool:
+        """Move a slot. False, and no change, if the value is absurd."""
+        return self._set(self.offset, row, offset)
+
+    def _set(self, values: Array, row: int, value: Array) -> bool:
+        sound = bool(np.abs(value).max() < self._swarm.absurd)
+        if sound:
+            values[row] = value
+        return sound
+
+    def restart(self, rows: Mask, boot: int) -> None:
+        """Forget what a restarted process would. Goals and offsets are latched, and stay."""
+        self.agreement.restart(rows, boot)
+        self._law.restart(rows)
+
+    def observe(self, now: float, state: TrackerState) -> None:
+        """Take the trackers' state; its command, acceleration and margin are not read."""
+        self._seen, self._seen_at = state, now
+
+    def receive(self, now: float, links: Indices, messages: Array) -> None:
+        """Take neighbours' messages (m, width), each over a row of `links`."""
+        self.agreement.receive(now, links, messages)
+
+    def step(self, now: float) -> GovernorState:
+        period, seen, margins = 1 / self._swarm.law.rate, self._seen, self._margins
+        span = period if self._time is None else min(max(now - self._time, 0.0), 2 * period)
+        self._time = now
+        if seen is None:
+            return self.state
+        if not every(self._known):
+            self._law.restart(~self._known)
+        self._known = seen.known
+        if seen.excess is not margins.excess:
+            margins.widen(seen.excess)
+        if seen.nearby is not None:
+            margins.nearby = Nearby(seen.nearby)
+        stale = now - self._seen_at > REQUEST_LIFE * period
+        free = np.zeros(len(seen.status), dtype=bool) if stale else _WILLING[seen.status]
+        situation = Situation(
+            seen.reference, seen.position, seen.velocity, self.target, self.offset, free
+        )
+        velocity, point, status, wish = self._law.decide(now, span, situation)
+        if stale:
+            velocity, status[:] = np.zeros(velocity.shape), Status.STALE.value
+        if not every(seen.known):
+            status[~seen.known] = Status.WAITING.value
+        wish = velocity if wish is None else wish
+        self.state = GovernorState(status, velocity, wish, point, self.agreement.message())
+        return self.state
+
+    def cause(self, row: int) -> str:
+        """Why a vehicle has its status."""
+        status = self.state.status[row]
+        if status in (Status.INFEASIBLE, Status.STALLED):
+            return self._law.cause(row)
+        return "" if status == Status.OK else "no state from the tracker"

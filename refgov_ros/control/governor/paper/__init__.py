@@ -1,0 +1,1 @@
+"""The paper's law, with its objective shaping and its QP for a whole network."""

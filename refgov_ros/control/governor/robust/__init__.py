@@ -1,0 +1,1 @@
+"""The robust law: the common point, routes and right of way."""

@@ -1,0 +1,166 @@
+"""The robust law's common point: the optimum of the summed costs, with every slot safe.
+
+Each cost enters as a quadratic that touches it at the current estimate and lies above it
+elsewhere, so the answer depends on no vehicle's position, and cannot ring with the vehicles.
+Curved faces enter as tangent planes (cuts), made when the answer would cross them.
+"""
+
+import math
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask, apply, dot, every, norm, some
+from refgov_ros.control.costs import Costs
+from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.geometry.projection import Projection, project
+from refgov_ros.control.governor.consensus import Agreement
+from refgov_ros.control.governor.law import Situation
+from refgov_ros.control.governor.robust.routes import compass
+from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.swarm import Swarm
+
+_ROUNDS = 4  # of cutting, in one tick
+_PATIENCE = 60  # ticks without an answer, after which it says that there is none
+_RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust runs out
+
+
+class Goal:
+    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, agreement: Agreement) -> None:
+        self._swarm, self._margins, self._costs, self._agreement = swarm, margins, costs, agreement
+        n, d = margins.kp.shape
+        fence = margins.fence
+        self.point = np.zeros((n, d))
+        self._feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
+        self._thwarted = np.zeros(n)  # seconds without an answer
+        self.short_of_thrust = np.zeros(n, dtype=bool)
+        self._tolerance = 1e-9 * swarm.scale + 1e-14 * swarm.extent
+        # Curved faces are numbered as in the fence; the limit of thrust comes after them.
+        self._convex = np.hstack((fence.convex, np.ones((n, 1), dtype=bool)))
+        cuts = 2 * d + 1 if fence.size > fence.flat or margins.pulled else 0
+        self._normals = np.concatenate((fence.normals, np.zeros((n, cuts, d))), axis=1)
+        self._normals[:, fence.flat :, 0] = 1
+        self._offsets = np.hstack((fence.offsets, np.full((n, cuts), FAR)))
+        self._face = np.full(self._offsets.shape, -1)
+        self._made_for = np.zeros((n, 2 * d))
+        self._answer, self._solved_for = self.point, b""
+
+    @property
+    def impossible(self) -> Mask:
+        return self._thwarted > _PATIENCE / self._swarm.law.rate
+
+    def restart(self, rows: Mask) -> None:
+        self._new |= rows
+        self._made_for[rows], self._thwarted[rows] = FAR, 0.0
+
+    def update(self, now: float, span: float, seen: Situation) -> None:
+        if some(self._new):
+            self.point = np.where(self._new[:, None], seen.reference - seen.offset, self.point)
+            self._new[:], self._solved_for = False, b""
+        lowest = self._costs.lowest(self.point, seen.target)
+        news = self._agreement.gather(now, self._costs.curvature, lowest)
+        slots = seen.offset.tobytes() + self._margins.excess.tobytes()
+        if news or slots != self._solved_for:
+            self._solved_for = slots
+            curved = self._offsets.shape[1] > self._margins.fence.flat
+            found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
+            self._answer, self._feasible = found.points, found.feasible
+        move = -math.expm1(-self._swarm.law.alpha_consensus * span) * (self._answer - self.point)
+        if not every(self._feasible) or some(self._thwarted):
+            move = move * self._feasible[:, None]
+            # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
+            self._thwarted = (self._thwarted + span) * ~self._feasible
+        self.point = self.point + move
+
+    def conflict(self, row: int) -> str:
+        names = self._swarm.names
+        owners = sorted({names[owner] for owner, _ in self._agreement.binding(row)})
+        return "no common point leaves room for the slots of " + ", ".join(owners)
+
+    def _bounds(self, offset: Array) -> Array:
+        return self._offsets + apply(self._normals, offset) - self._margins.standoff[:, None]
+
+    def _solve(self, offset: Array) -> Projection:
+        return self._agreement.solve(self._normals, self._bounds(offset))
+
+    def _solve_with_cuts(self, offset: Array) -> Projection:
+        fence, standoff = self._margins.fence, self._margins.standoff
+        problem = np.hstack((self._agreement.center, offset))
+        changed = norm(problem - self._made_for) > 1e-3 * self._swarm.scale
+        if changed.any():  # old cuts could hold the answer on the wrong side of an obstacle
+            self._offsets[changed, fence.flat :], self._face[changed] = FAR, -1
+            self._made_for[changed] = problem[changed]
+        found = self._solve(offset)
+        for _ in range(_ROUNDS):
+            slot = found.points + offset
+            distances = self._distances(slot)
+            short = standoff[:, None] - distances
+            short[:, : fence.flat] = -FAR
+            # An obstacle's one cut follows the answer round it.
+            rows, cuts = np.nonzero(~np.take_along_axis(self._convex, self._face, axis=1))
+            faces = self._face[rows, cuts]
+            planar = dot(self._normals[rows, cuts], slot[rows]) + self._offsets[rows, cuts]
+            short[rows, faces] = distances[rows, faces] - planar
+            needy = np.flatnonzero((short.max(axis=1) > self._tolerance) & found.feasible)
+            turned = [
+                self._turn(row, cut, offset)
+                for row, cut in zip(rows.tolist(), cuts.tolist(), strict=True)
+                if not found.feasible[row] and found.binding[row, cut]
+            ]
+            if not len(needy) and not any(turned):
+                break
+            normals = self._gradients(slot)
+            for row, face in zip(needy.tolist(), short[needy].argmax(axis=1), strict=True):
+                cut = self._vacancy(row, face, found.binding[row], slot[row])
+                self._face[row, cut], self._normals[row, cut] = face, normals[row, face]
+                self._offsets[row, cut] = distances[row, face] - normals[row, face] @ slot[row]
+            found = self._solve(offset)
+        else:
+            self._solved_for = b""  # there is more to cut at the next tick
+        own = found.binding[:, : len(self._face[0])]
+        self.short_of_thrust = (own & (self._face == fence.size)).any(axis=1)
+        return found
+
+    def _distances(self, slot: Array) -> Array:
+        margins = self._margins
+        thrust = margins.holding(slot)[1] if margins.pulled else np.full(len(slot), FAR)
+        thrust = thrust - _RESERVE * self._swarm.scale
+        return np.column_stack((margins.fence.distances(slot), thrust))
+
+    def _gradients(self, slot: Array) -> Array:
+        margins = self._margins
+        thrust = margins.holding(slot)[0] if margins.pulled else slot
+        return np.concatenate((margins.fence.gradients(slot), thrust[:, None]), axis=1)
+
+    def _vacancy(self, row: int, face: int, binding: Mask, slot: Array) -> int:
+        """Where a new cut goes: over the obstacle's old one, or over the least useful."""
+        if not self._convex[row, face] and face in self._face[row]:
+            return int(np.argmax(self._face[row] == face))
+        slack = self._normals[row] @ slot + self._offsets[row]
+        slack[: self._margins.fence.flat] = -np.inf
+        slack[binding[: len(slack)]] = -np.inf
+        return int(slack.argmax())
+
+    def _turn(self, row: int, cut: int, offset: Array) -> bool:
+        """Move an obstacle's cut that conflicts with other rows to its best side that does not."""
+        margins, agreement, d = self._margins, self._agreement, offset.shape[1]
+        shape = margins.fence.shape(row, self._face[row, cut])
+        around = agreement.center[row] + offset[row] + self._swarm.scale * compass(d)
+        normals = shape.normal(around)
+        bounds = shape.distance(around) + dot(normals, offset[row] - around) - margins.standoff[row]
+        others = np.column_stack((self._normals[row], self._bounds(offset)[row]))
+        others[cut, d] = FAR
+        for known in (np.vstack((others, agreement.heard_rows[row, :, : d + 1])), others):
+            rows = np.repeat(known[None], len(around), axis=0)
+            rows[:, cut, :d], rows[:, cut, d] = normals, bounds
+            center, weights = (
+                np.tile(a[row], (len(around), 1)) for a in (agreement.center, agreement.weights)
+            )
+            found = project(center, rows[..., :d], rows[..., d], weights)
+            if found.feasible.any():
+                cost = np.where(found.feasible, dot(weights, (found.points - center) ** 2), np.inf)
+                best = int(np.argmax(cost <= cost.min() * (1 + 1e-9)))
+                self._normals[row, cut] = normals[best]
+                shift = margins.standoff[row] - normals[best] @ offset[row]
+                self._offsets[row, cut] = bounds[best] + shift
+                return True
+        return False

@@ -1,0 +1,118 @@
+"""Watches whether the vehicle moves as `bounds` promised, from odometry and commands alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask, highest, norm, some
+from refgov_ros.control.safety.error_budget import FLOOR
+from refgov_ros.control.safety.margins import Margins, Motion
+from refgov_ros.control.swarm import Swarm
+
+_CHECKS = 4  # per memory time
+_LONGEST = 10_000  # ticks between checks, so that a clock that stands still fills no memory
+_FORGET = 40  # memory times in which an excess that is no longer seen falls by e
+_CAUSES = (
+    "bounds.position_error or velocity_error",
+    "bounds.disturbance or velocity_error",
+    "bounds.tracking_error",
+)
+
+
+class Monitor:
+    """Sums, with a fading memory, the changes of position and velocity that the model does not
+    explain. Within the bounds those sums cannot pass a threshold, so an alarm is never noise."""
+
+    def __init__(self, swarm: Swarm, indices: Sequence[int], margins: Margins) -> None:
+        vehicles = [swarm.vehicles[i] for i in indices]
+        n, d = margins.kp.shape
+        self._margins = margins
+        self._stiffness = margins.kp.min(axis=1)
+        self._memory = max(float(margins.softness.min()), 2 * _CHECKS / vehicles[0].rate)
+        drift_p, drift_v = np.array([v.model.slopes for v in vehicles]).T
+        push, blur, slip, self._tracking = np.array(
+            [
+                (b.disturbance, b.position_error, b.velocity_error, b.tracking_error)
+                for b in (v.bounds for v in vehicles)
+            ]
+        ).T
+        memory, floor, tick = self._memory, FLOOR * swarm.scale, vehicles[0].longest_tick
+        sensed = push + drift_p * blur + drift_v * slip + self._stiffness * floor
+        self._allowed = 1.1 * np.stack(
+            [2 * blur + memory * slip + floor, 2 * slip + memory * sensed]
+        )
+        # Summing samples instead of integrating errs in proportion to the motion.
+        self._per_activity = (
+            tick * memory * np.stack([np.ones(n), drift_p * margins.softness + drift_v + tick]) / 2
+        )
+        self._start, self._residue, self._last_rate = np.zeros((3, 2, n, d))
+        self._ticks: list[Array] = []  # since the last check; summed in one go, which is faster
+        self._spans: list[float] = []
+        self._any_follows = some(self._tracking)
+        self._activity, self._elapsed = np.zeros(n), 0.0
+        self._watching = np.zeros(n, dtype=bool)
+        self.excess = np.zeros(n)  # m/s^2
+        self.broken = np.zeros(n, dtype=bool)
+        self._cause = np.zeros(n, dtype=int)
+
+    def cause(self, row: int) -> str:
+        return _CAUSES[self._cause[row]]
+
+    def interrupt(self, rows: Mask) -> None:
+        """The state of these vehicles was not measured, or not under our command."""
+        self._watching &= ~rows
+
+    def reset(self, rows: Mask) -> None:
+        self.interrupt(rows)
+        self.excess = self.excess * ~rows
+        self.broken = self.broken & ~rows
+
+    def add(self, velocity: Array, acceleration: Array, motion: Motion, span: float) -> bool:
+        """Account for one tick, by its first instant. True when `check` is due."""
+        self._ticks += (velocity, acceleration, motion.sizes)
+        self._spans.append(span)
+        self._elapsed += span
+        return self._elapsed * _CHECKS >= self._memory or len(self._spans) >= _LONGEST
+
+    def check(
+        self, position: Array, velocity: Array, drift: Array, certified: Array, span: float
+    ) -> None:
+        """Update `broken` and `excess`. `certified` is the position that an autopilot follows."""
+        ticks, spans = np.concatenate(self._ticks, axis=1), np.array(self._spans)
+        n, d = position.shape
+        ticks = ticks.reshape(n, len(spans), 2 * d + 2)
+        self._activity = np.maximum(self._activity, np.maximum.reduce(ticks[..., -1], axis=1))
+        state, rate = np.array([position, velocity]), np.array([velocity, drift])
+        explained = (spans @ ticks[..., :-2]).reshape(n, 2, d).swapaxes(0, 1)
+        explained += span / 2 * (rate - self._last_rate)  # the trapezoid rule
+        fade = min(self._elapsed / self._memory, 1.0)
+        self._residue = self._residue * (1 - fade) + (state - self._start - explained)
+        self._residue *= self._watching[:, None]
+        over = norm(self._residue) - self._allowed - self._per_activity * self._activity
+        lag = norm(position - certified) - self._tracking if self._any_follows else self._tracking
+        if highest(over) > 0 or highest(lag) > 0 or some(self.excess) or some(self.broken):
+            self._weigh(over, lag * self._watching, fade)
+        self._start, self._last_rate = state, rate
+        self._activity *= 1 - fade / 2
+        self._ticks, self._spans, self._elapsed = [], [], 0.0
+        self._watching[:] = True
+
+    def _weigh(self, over: Array, lag: Array, fade: float) -> None:
+        """Turn what was seen beyond the bounds into the push that would explain it."""
+        follows = self._tracking > 0
+        pushes = np.array(
+            [
+                over[0] * self._stiffness * ~follows,
+                over[1] / self._memory * ~follows,
+                lag * self._stiffness * follows,
+            ]
+        )
+        seen = pushes.max(axis=0)
+        self.broken = seen > 0
+        if some(self.broken) or some(self.excess):
+            self._cause = np.where(self.broken, pushes.argmax(axis=0), self._cause)
+            rise = 1.5 * seen - self.excess
+            change = np.where(rise > 0, 2 * rise, rise / _FORGET)
+            self.excess = self.excess + change * min(fade, 0.5)
+            negligible = self.excess < 0.01 * self._allowed[1] / self._memory
+            self.excess[negligible & ~self.broken] = 0

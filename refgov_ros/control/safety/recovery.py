@@ -1,0 +1,30 @@
+"""The way back for a reference that has lost its clearance."""
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.geometry.projection import project
+from refgov_ros.control.safety.error_budget import FLOOR
+from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.swarm import Swarm
+
+
+def retreat(margins: Margins, reference: Array, able: Mask, swarm: Swarm) -> Array | None:
+    """(n, d): the shortest moves that restore the standoff, or as much of it as fits.
+
+    None if no vehicle that is `able` to move needs one.
+    """
+    normals, distances = margins.boundaries(reference)
+    lost = able & (distances.min(axis=1) < margins.clearance - 1e-13 * swarm.extent)
+    if not lost.any():
+        return None
+    moves = np.zeros(reference.shape)
+    wanted = np.maximum(margins.standoff, FLOOR * swarm.scale)
+    for share in (1.0, 0.5, 0.25, 0.1, 0.01, 0.0):
+        bounds = distances[lost] - share * wanted[lost, None]
+        found = project(moves[lost], normals[lost], bounds)
+        moves[lost] = found.points
+        lost[lost] = ~found.feasible
+        if not lost.any():
+            break
+    return moves

@@ -1,0 +1,1 @@
+"""Keeping vehicles apart: the pair protocol and the peer table."""

@@ -1,0 +1,1 @@
+"""The tracker, its state estimate and its internal model."""

@@ -1,0 +1,60 @@
+"""One tick of a controller, from the inputs in its state message.
+
+The nodes fill in those inputs and call these functions; replay calls them on the recorded message.
+A message is anything with the fields of TrackerState.msg or GovernorState.msg.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array
+from refgov_ros.control.governor.governor import Governor, GovernorState
+from refgov_ros.control.separation.peer_table import PEERS
+from refgov_ros.control.tracker.tracker import Tracker, TrackerState
+
+_UNMEASURED = np.zeros(1, dtype=bool)
+
+
+def _rows(values: Any, count: int = 1) -> Array:
+    return np.array(values, dtype=float).reshape(count, -1)
+
+
+def tick_tracker(tracker: Tracker, message: Any) -> TrackerState:
+    """`tracker` is a batch of one with the message's boot, and has had every earlier tick."""
+    tracker.hold[0], tracker.engaged[0] = message.hold, message.engaged
+    if len(message.request_velocity):
+        request = _rows(message.request_velocity), _rows(message.request_wish)
+        tracker.request(message.request_time, *request)
+    if len(message.mail):
+        tracker.receive(_rows(message.mail).reshape(-1, tracker.outbox.shape[1]))
+    if len(message.measured_position):
+        measured = _rows(message.measured_position), _rows(message.measured_velocity)
+        return tracker.step(message.time, *measured)
+    nothing = np.zeros(tracker.state.position.shape)
+    return tracker.step(message.time, nothing, nothing, _UNMEASURED)
+
+
+def tick_governor(governor: Governor, message: Any) -> GovernorState:
+    """As `tick_tracker`."""
+    governor.target[0], governor.offset[0] = message.target, message.offset
+    if len(message.senders):
+        links = np.searchsorted(governor.links[:, 0], message.senders)
+        governor.receive(message.time, links, _rows(message.heard, len(links)))
+    governor.observe(message.seen_time, _tracker_state(message.seen))
+    return governor.step(message.time)
+
+
+def _tracker_state(seen: Any) -> TrackerState:
+    return TrackerState(
+        status=np.array([seen.status]),
+        known=np.array([seen.known]),
+        command=_rows(seen.command),
+        reference=_rows(seen.reference),
+        position=_rows(seen.position),
+        velocity=_rows(seen.velocity),
+        acceleration=_rows(seen.acceleration),
+        margin=np.array([seen.margin]),
+        excess=np.array([seen.excess]),
+        nearby=_rows(seen.nearby, PEERS + 1)[None] if len(seen.nearby) else None,
+    )

@@ -1,0 +1,1 @@
+"""What runs the nodes: their base class, loop, time, health and host process."""

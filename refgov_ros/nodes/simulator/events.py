@@ -1,0 +1,55 @@
+"""The scenario's `events` on the graph."""
+
+from refgov_ros.control.arrays import Array
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.topics import Topic
+from refgov_ros.nodes.runtime.base import LoopNode, message_type, stamp_of
+from refgov_ros.nodes.simulator.world import World
+from refgov_ros.scenario import Event, Scenario
+from refgov_ros.sim.network import Radio
+
+
+class Director:
+    """The simulator's part. It sends goals and offsets as an operator would, and cuts links."""
+
+    def __init__(self, node: LoopNode, scenario: Scenario, world: World, radio: Radio) -> None:
+        self._scenario, self._world, self._radio = scenario, world, radio
+        self._rows = {index: row for row, index in enumerate(world.indices)}
+        self._done = 0
+        self._count = node.publisher(topics.EVENTS) if scenario.events else None
+        wanted = {(t, i) for event in scenario.events for t, i, _ in self._orders(event)}
+        names = scenario.swarm.names
+        self._publishers = {(t, i): node.publisher(t, t.of(names[i])) for t, i in wanted}
+
+    def play(self, stamp: int) -> None:
+        """Let happen what is due."""
+        events, before = self._scenario.events, self._done
+        while self._done < len(events) and events[self._done].at <= self._world.time + 1e-9:
+            self._apply(events[self._done], stamp)
+            self._done += 1
+        if self._count is not None and self._done > before:
+            self._count.publish(message_type(topics.EVENTS)(data=self._done))
+
+    def _orders(self, event: Event) -> list[tuple[Topic, int, Array]]:
+        orders = [(topics.OFFSET, i, offset) for i, offset in event.offsets.items()]
+        if event.target is not None:
+            orders += [(topics.VEHICLE_GOAL, i, event.target) for i in event.vehicles or self._rows]
+        return [order for order in orders if order[1] in self._rows]
+
+    def _apply(self, event: Event, stamp: int) -> None:
+        world = self._world
+        for topic, index, value in self._orders(event):
+            message = message_type(topic)()
+            message.header.stamp, message.header.frame_id = stamp_of(stamp), self._scenario.frame
+            message.point.x, message.point.y, message.point.z = [*map(float, value), 0.0][:3]
+            self._publishers[topic, index].publish(message)
+            goal = ((), value.tolist()) if topic is topics.OFFSET else (value.tolist(), ())
+            world.order(self._rows[index], *goal)
+        if event.kind in ("partition", "heal"):
+            self._radio.partition(event.groups)
+        if event.vehicle is None or (row := self._rows.get(event.vehicle)) is None:
+            return
+        if event.kind == "drop_odometry":
+            world.blind_until[row] = max(world.blind_until[row], event.at + event.seconds - 1e-9)
+        elif event.kind in ("stop_governor", "start_governor"):
+            world.set_running(row, event.kind == "start_governor")

@@ -1,0 +1,106 @@
+"""The simulator's topics for one vehicle."""
+
+import math
+from collections.abc import Sequence
+
+from refgov_ros.interfaces import topics, wire
+from refgov_ros.nodes.runtime.base import (
+    SECOND,
+    Inbox,
+    LoopNode,
+    deserialized,
+    message_type,
+    stamp_of,
+)
+from refgov_ros.nodes.simulator.world import World
+from refgov_ros.scenario import Scenario
+
+_ANSWERS = topics.Qos(reliable=False)  # in lockstep, one that is lost is asked for again
+
+
+class VehiclePort:
+    """In lockstep the vehicle has a clock topic of its own, which speaks only while the odometry
+    is withheld. That wakes the tracker's watchdog in simulated time, and costs nothing otherwise.
+    """
+
+    def __init__(
+        self, node: LoopNode, scenario: Scenario, index: int, lockstep: bool, follows: bool
+    ) -> None:
+        self._node, self._follows = node, follows
+        self.name = name = scenario.swarm.names[index]
+        self._ahead = topics.clock_offset(scenario, index)
+        self._period = SECOND / scenario.swarm.vehicles[index].rate
+        self._odometry = message_type(topics.ODOM)(child_frame_id=topics.body_frame(name))
+        self._odometry.header.frame_id = scenario.frame
+        self._odom = node.publisher(topics.ODOM, topics.resolved(topics.ODOM, scenario, index))
+        gaps = any(e.kind == "drop_odometry" and e.vehicle == index for e in scenario.events)
+        self._clock = None
+        if lockstep and gaps:
+            self._clock = node.publisher(topics.CLOCK, topics.vehicle_clock(name))
+        sources = [topics.ACCEL_CMD] * (not follows)
+        sources += [topics.TRACKER_STATE] * (follows or self._clock is not None)
+        self.answers: list[tuple[topics.Topic, Inbox]] = [
+            (topic, node.inbox(topic, topics.resolved(topic, scenario, index), _ANSWERS, True))
+            for topic in sources
+        ]
+        self.stamp = 0  # of the tick that the tracker is to answer
+        self._measured = 0  # the stamp of the last odometry
+        self._opens_gap = False
+
+    def missing(self) -> list[str]:
+        """The nodes of this vehicle that cannot be heard yet."""
+        node, name = self._node, self.name
+        listening = self._odom.get_subscription_count()
+        requests = topics.REFERENCE_VELOCITY.of(name)
+        found = {
+            f"{name}'s tracker": listening and node.count_publishers(topics.TRACKER_STATE.of(name)),
+            f"{name}'s governor": node.count_publishers(requests),
+        }
+        return [who for who, present in found.items() if not present]
+
+    def send(self, stamp: int, state: Sequence[Sequence[float]] | None) -> float:
+        """One tick's position and velocity, or None in a gap.
+
+        Returns the seconds that are left until the tracker can answer: 0 unless it is in a gap.
+        """
+        stamp += self._ahead
+        if state is not None:
+            self.stamp = self._measured = stamp
+            message = self._odometry
+            p, v = message.pose.pose.position, message.twist.twist.linear
+            (p.x, p.y, p.z), (v.x, v.y, v.z) = state
+            message.header.stamp = stamp_of(stamp)
+        elif self._clock is None:
+            return math.inf
+        elif (left := self.stamp + self._period - stamp) > 5e-4 * self._period:
+            return left / SECOND  # no watchdog fires within a period
+        else:
+            self._opens_gap, self.stamp = self.stamp == self._measured > 0, stamp
+        self.repeat()
+        return 0.0
+
+    def repeat(self) -> None:
+        if self.stamp == self._measured:
+            self._odom.publish(self._odometry)
+        elif self._clock is not None:
+            # A gap counts from the first clock after the last odometry.
+            for stamp in [self._measured] * self._opens_gap + [self.stamp]:
+                self._clock.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
+
+    def read(self, topic: topics.Topic, data: bytes, world: World, row: int) -> bool:
+        """Give the plant a message from `answers`. False if that is no answer."""
+        d = len(world.command[row])
+        command: Sequence[float]
+        if topic is topics.ACCEL_CMD:
+            command = wire.acceleration(data)[:d]
+        elif not (message := deserialized(data, topic)).known:  # it has no command to give
+            command = [0.0] * d
+        elif self._follows and len(message.position) == len(message.velocity) == d:
+            world.motion[:, row] = message.position, message.velocity
+            command = message.acceleration
+        else:
+            return False
+        if len(command) != d or not math.isfinite(sum(command)):
+            return False
+        world.command[row] = command
+        return True

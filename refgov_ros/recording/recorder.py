@@ -1,0 +1,200 @@
+"""Records an offline flight with the topics of a live one."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Indices, Mask
+from refgov_ros.control.separation.protocol import RECEIVER
+from refgov_ros.control.status import Status
+from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.definitions import typestore
+from refgov_ros.recording.writer import BagWriter, RecordingError
+from refgov_ros.scenario import Event, Scenario
+from refgov_ros.sim.crew import Crew
+from refgov_ros.sim.plants import FollowingPlant, Plant
+from refgov_ros.sim.runner import Observer
+
+EPOCH = 10**18  # ns at which a simulation starts: to ROS, a stamp of zero means no stamp
+_NOTHING, _COVARIANCE = np.zeros(0), np.zeros(36)
+_NO_INPUTS = dict.fromkeys(
+    ("measured_position", "measured_velocity", "request_velocity", "request_wish", "mail"), _NOTHING
+) | {"request_time": 0.0}
+
+
+def _make(kind: str, *values: Any, **fields: Any) -> Any:
+    return typestore().types[kind.replace("/", "/msg/")](*values, **fields)
+
+
+def _spatial(kind: str, vector: Array = _NOTHING) -> Any:
+    return _make(f"geometry_msgs/{kind}", *vector.tolist(), *[0.0] * (3 - len(vector)))
+
+
+class Recorder(Observer):
+    """The baseline laws have no tracker or governor, so they leave only states and commands.
+
+    A full disk ends the recording and sets `failure`; the flight goes on.
+    """
+
+    def __init__(self, folder: Path, scenario: Scenario, plant: Plant, plant_name: str) -> None:
+        follows = isinstance(plant, FollowingPlant)  # its command is the certified acceleration
+        self._bag = BagWriter(folder, scenario, "simulate", plant=plant_name, follows=follows)
+        self._scenario, self._plant = scenario, plant
+        self.failure: RecordingError | None = None
+        total = len(scenario.swarm.vehicles)
+        self._everyone = np.arange(total, dtype=np.uint32)
+        self._time, self._steps = -1.0, 0
+        self._ticks: dict[tuple[str, int], tuple[int, int]] = {}  # boot and tick of each node
+        self._requests: list[dict[str, Any]] = [{}] * total  # that the tracker has yet to take
+        self._tables: list[Array | None] = [None] * total
+        self._states: list[Any] = [None] * total  # the trackers' last
+        self._still, self._level = (
+            _spatial("Vector3"),
+            _make("geometry_msgs/Quaternion", 0, 0, 0, 1),
+        )
+
+    def close(self) -> None:
+        try:
+            self._bag.close()
+        except RecordingError as error:
+            self.failure = error
+
+    def ticked(
+        self,
+        t: float,
+        indices: Indices,
+        position: Array,
+        velocity: Array,
+        reference: Array,
+        command: Array,
+    ) -> None:
+        if t != self._time:
+            self._time, self._steps = t, self._steps + 1
+            state = self._plant.position.ravel(), self._plant.velocity.ravel()
+            self._put(topics.TRUTH, None, self._steps - 1, t, self._everyone, *state)
+        for row, i in enumerate(indices.tolist()):
+            if self._scenario.swarm.law.baseline:
+                self._odometry(i, position[row], velocity[row])
+            accel = _make("geometry_msgs/Accel", _spatial("Vector3", command[row]), self._still)
+            self._put(topics.ACCEL_CMD, i, accel)
+
+    def tracked(self, t: float, crew: Crew) -> None:
+        tracker, state = crew.tracker, crew.tracker.state
+        for row, i in enumerate(crew.indices.tolist()):
+            inputs = _NO_INPUTS | self._requests[i]
+            self._requests[i] = {}
+            if crew.fresh is None or crew.fresh[row]:
+                position, velocity = crew.odometry[0][row], crew.odometry[1][row]
+                inputs |= {"measured_position": position, "measured_velocity": velocity}
+                self._odometry(i, position, velocity)
+            if crew.mail is not None:
+                inputs["mail"] = crew.mail[crew.mail[:, RECEIVER] == i].ravel()
+            is_new = state.nearby is not None and state.nearby is not self._tables[i]
+            self._tables[i] = state.nearby
+            self._states[i] = fields = {
+                **self._count("tracker", i, crew.tracker_boots[row], t + crew.clock_offset),
+                "status": state.status[row],
+                "cause": tracker.cause(row),
+                "binding": tracker.binding(row),
+                "hold": bool(tracker.hold[row]),
+                "engaged": bool(tracker.engaged[row]),
+                "known": bool(state.known[row]),
+                **{
+                    name: getattr(state, name)[row]
+                    for name in (
+                        *("command", "reference", "position", "velocity", "acceleration"),
+                        *("margin", "excess"),
+                    )
+                },
+            }
+            self._put(
+                topics.TRACKER_STATE, i, **fields, **inputs, nearby=self._table(i, row, is_new)
+            )
+
+    def governed(self, t: float, crew: Crew, speaks: Mask) -> None:
+        governor, state, now = crew.governor, crew.governor.state, t + crew.clock_offset
+        links, heard = crew.heard or (np.zeros(0, dtype=int), _NOTHING)
+        senders, receivers = governor.links[links].T
+        for row in np.flatnonzero(crew.running).tolist():
+            i, velocity, wish = int(crew.indices[row]), state.velocity[row], state.wish[row]
+            seen = self._states[i] | _NO_INPUTS | {"nearby": self._table(i, row, True)}
+            self._put(
+                topics.GOVERNOR_STATE,
+                i,
+                **self._count("governor", i, crew.governor_boots[row], now),
+                status=state.status[row],
+                cause=governor.cause(row) if state.status[row] != Status.OK else "",
+                velocity=velocity,
+                wish=wish,
+                point=state.point[row],
+                lost=governor.agreement.lost(row),
+                refused=governor.agreement.refused(row),
+                target=governor.target[row],
+                offset=governor.offset[row],
+                seen_time=now,
+                seen=_make("refgov_ros/TrackerState", self._header(i), **seen),
+                senders=senders[receivers == i].astype(np.uint32),
+                heard=heard[receivers == i].ravel(),
+            )
+            if speaks[row]:
+                self._put(topics.REFERENCE_VELOCITY, i, velocity, wish, state.message[row])
+                request = {"request_velocity": velocity, "request_wish": wish}
+                self._requests[i] = request | {"request_time": now}
+
+    def happened(self, t: float, event: Event) -> None:
+        if event.target is not None:
+            for i in event.vehicles or (None,):
+                topic = topics.GOAL if i is None else topics.VEHICLE_GOAL
+                self._put(topic, i, _spatial("Point", event.target), at=t)
+        for i, offset in event.offsets.items():
+            self._put(topics.OFFSET, i, _spatial("Point", offset), at=t)
+        if event.kind == "restart_tracker" and event.vehicle is not None:
+            self._requests[event.vehicle] = {}
+
+    def _table(self, vehicle: int, row: int, wanted: bool) -> Array:
+        table = self._tables[vehicle]
+        return table[row].ravel() if wanted and table is not None else _NOTHING
+
+    def _count(self, node: str, vehicle: int, boot: int, now: float) -> dict[str, Any]:
+        last_boot, tick = self._ticks.get((node, vehicle), (-1, 0))
+        tick = tick + 1 if boot == last_boot else 0
+        self._ticks[node, vehicle] = boot, tick
+        return {"boot": int(boot), "tick": tick, "time": now}
+
+    def _odometry(self, vehicle: int, position: Array, velocity: Array) -> None:
+        pose = _make("geometry_msgs/Pose", _spatial("Point", position), self._level)
+        twist = _make("geometry_msgs/Twist", _spatial("Vector3", velocity), self._still)
+        self._put(
+            topics.ODOM,
+            vehicle,
+            self._scenario.swarm.names[vehicle],
+            _make("geometry_msgs/PoseWithCovariance", pose, _COVARIANCE),
+            _make("geometry_msgs/TwistWithCovariance", twist, _COVARIANCE),
+        )
+
+    def _header(self, vehicle: int | None, at: float | None = None) -> Any:
+        ahead = 0.0 if vehicle is None else self._scenario.sim[vehicle].clock_offset
+        stamp = EPOCH + round((self._time if at is None else at) * 1e9) + round(ahead * 1e9)
+        time = _make("builtin_interfaces/Time", *divmod(stamp, 10**9))
+        return _make("std_msgs/Header", time, self._scenario.frame)
+
+    def _put(
+        self,
+        topic: topics.Topic,
+        vehicle: int | None,
+        *values: Any,
+        at: float | None = None,
+        **fields: Any,
+    ) -> None:
+        if self.failure is not None:
+            return
+        store = typestore()
+        name = topic.name if vehicle is None else topics.resolved(topic, self._scenario, vehicle)
+        message = store.types[topic.type](self._header(vehicle, at), *values, **fields)
+        self._bag.add(name, topic.type, topic.offered.reliable, topic.offered.latched)
+        time = EPOCH + round((self._time if at is None else at) * 1e9)
+        try:
+            self._bag.write(name, time, store.serialize_cdr(message, topic.type))
+        except RecordingError as error:
+            self.failure = error

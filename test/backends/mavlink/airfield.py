@@ -1,0 +1,154 @@
+"""Trackers, bridges and mock autopilots, on real loopback sockets and one simulated clock."""
+
+import numpy as np
+from mock_autopilot import ORIGIN, MockAutopilot, Udp, free_port
+
+from refgov_ros.backends.mavlink.bridge import Bridge
+from refgov_ros.backends.motion import Motion
+from refgov_ros.control.tracker.tracker import Tracker
+from refgov_ros.scenario import from_mapping
+
+KINDS = ("px4", "arducopter")
+TICK = 0.02
+LOW, HIGH = np.array([-9.0, -6.0, 1.0]), np.array([5.0, 4.0, 10.0])
+START = (0.5, -1.5, 5.0)
+
+
+def mapping(kind="px4", starts=(START,), autopilot=None, top=None, **defaults):
+    """A scenario that is fit to fly. A key that is set to None is left out."""
+    d = len(starts[0])
+    scenario = {
+        "version": 1,
+        "origin": ORIGIN,
+        "defaults": {
+            "model": {"type": "double_integrator"},
+            "tracker": {"kp": 1, "kd": 2, "rate": 1 / TICK},
+            "cost": {"target": [0] * d},
+            "limits": {"speed": 2, "accel": 2.5},
+            "bounds": {"tracking_error": 0.4, "position_error": 0.02},
+            "autopilot": {"kind": kind, **(autopilot or {})},
+            **defaults,
+        },
+        "vehicles": {
+            f"v{i}": {
+                "start": list(start),
+                "autopilot": {"url": f"udpin://127.0.0.1:{free_port()}", "system_id": i},
+            }
+            for i, start in enumerate(starts, 1)
+        },
+        "graph": "line",
+        "constraints": {
+            "fence": {"type": "box", "min": LOW[:d].tolist(), "max": HIGH[:d].tolist()}
+        },
+        "separation": 1.0 if len(starts) > 1 else None,
+        **(top or {}),
+    }
+    return _pruned(scenario)
+
+
+def _pruned(value):
+    if not isinstance(value, dict):
+        return value
+    return {key: _pruned(item) for key, item in value.items() if item is not None}
+
+
+def build(scenario):
+    return from_mapping(scenario, "field.yaml", verify=False)
+
+
+class Craft:
+    """One vehicle. In place of a governor, it asks to go straight for `goal`."""
+
+    def __init__(self, scenario, index, flying, guard, wire, signing):
+        self.scenario, self.index, self.guard = scenario, index, guard
+        vehicle, autopilot = scenario.swarm.vehicles[index], scenario.autopilots[index]
+        self.name, self.d = vehicle.name, len(vehicle.start)
+        position = np.append(vehicle.start, 3.0)[:3] * [1, 1, flying]
+        wire = wire or Udp(autopilot.endpoint.number)
+        self.mock = MockAutopilot(
+            autopilot.kind, wire, position, index + 1, flying=flying, **signing
+        )
+        self.bridge = Bridge(scenario, index)
+        self.goal = self.sample = None
+        self.boot_tracker(1)
+
+    @property
+    def authority(self):
+        return self.bridge.authority
+
+    def boot_tracker(self, boot):
+        self.tracker = Tracker(self.scenario.swarm, [self.index], boot, self.guard)
+
+    def step(self, now, bridge_runs):
+        self.mock.step(TICK)
+        sample = self.bridge.tick(now) if bridge_runs else None
+        self.sample = sample or self.sample
+        if self.tracker is None or self.sample is None:
+            return
+        tracker, d = self.tracker, self.d
+        tracker.engaged = np.array([self.bridge.engaged])
+        if self.goal is not None:
+            wish = self.goal - tracker.state.reference
+            tracker.request(now, wish / max(np.linalg.norm(wish), 1) * 1.5, wish)
+        measured = self.sample.position[None, :d], self.sample.velocity[None, :d]
+        state = tracker.step(now, *measured, None if sample else np.array([False]))
+        if bridge_runs and state.known[0]:
+            parts = state.position, state.velocity, state.acceleration, state.reference
+            self.authority.offer(Motion(*(part[0] for part in parts)), now)
+            self.authority.command(state.command[0], now)
+
+    def clearance(self):
+        """The least distance from the fence so far, by the mock's true position."""
+        trail = np.array(self.mock.trail)
+        return min((trail - LOW).min(), (HIGH - trail).min())
+
+
+class Airfield:
+    def __init__(self, scenario, *, flying=True, guard=True, wire=None, **signing):
+        built = build(scenario)
+        count = len(built.swarm.vehicles)
+        self.crafts = [Craft(built, i, flying, guard, wire, signing) for i in range(count)]
+        self.craft, self.mock = self.crafts[0], self.crafts[0].mock
+        self.now, self.bridges_run = 100.0, True
+        self.run(1.5)
+
+    def run(self, seconds, until=lambda: False):
+        """True if the condition came about in time."""
+        for _ in range(round(seconds / TICK)):
+            if until():
+                return True
+            self.now += TICK
+            for craft in self.crafts:
+                craft.step(self.now, self.bridges_run)
+                for other in self.crafts:
+                    if other is not craft and craft.sample and craft.mock.downlink:
+                        other.bridge.hear(craft.name, craft.sample.position)
+                    if other is not craft and craft.tracker and other.tracker:
+                        other.tracker.receive(craft.tracker.outbox)
+        return until()
+
+    def ask(self, name, craft=None):
+        request = (craft or self.craft).bridge.request(name)
+        assert self.run(120, lambda: request.done)
+        return request
+
+    def do(self, *names, craft=None):
+        for name in names:
+            request = self.ask(name, craft)
+            assert request.success, request.message
+        return request.message
+
+    def cruise(self, goal=(40, -1.5, 5), speed=0.7):
+        """Engage, and return once the vehicle is flying toward the goal."""
+        self.do("engage")
+        self.craft.goal = np.array(goal, dtype=float)
+        assert self.run(10, lambda: np.linalg.norm(self.mock.velocity) > speed)
+
+    def separation(self):
+        first, second = (np.array(craft.mock.trail) for craft in self.crafts)
+        return np.linalg.norm(first - second, axis=1).min()
+
+    def close(self):
+        for craft in self.crafts:
+            craft.bridge.close()
+            craft.mock.wire.close()
