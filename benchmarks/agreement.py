@@ -11,8 +11,8 @@ from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.interfaces.topics import REFERENCE_VELOCITY
 from refgov_ros.scenario import Scenario, from_mapping
-from refgov_ros.sim.crew import Crew
 from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 
 class _Meter(Observer):
@@ -24,12 +24,12 @@ class _Meter(Observer):
         self._header: Any = types["std_msgs/msg/Header"](stamp, scenario.frame)
         self.sent = np.zeros(len(scenario.swarm.vehicles), dtype=int)
 
-    def governed(self, t: float, crew: Crew, speaks: Mask) -> None:
-        store, kind, state = typestore(), REFERENCE_VELOCITY.type, crew.governor.state
+    def governed(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
+        store, kind, state = typestore(), REFERENCE_VELOCITY.type, batch.governor.state
         for row in np.flatnonzero(speaks):
             fields = state.velocity[row], state.wish[row], state.message[row]
             data = store.serialize_cdr(store.types[kind](self._header, *fields), kind)
-            self.sent[crew.indices[row]] += len(data)
+            self.sent[batch.indices[row]] += len(data)
         back: Any = store.deserialize_cdr(data, kind)
         require(np.array_equal(back.agreement, fields[2]), "a message changed on the wire")
 

@@ -19,10 +19,10 @@ from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.control.governor.governor import Governor
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario, from_mapping
-from refgov_ros.sim.crew import Crew
 from refgov_ros.sim.judge import Judge, Verdict
 from refgov_ros.sim.plants import ModelPlant
 from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 # Two staggered rows of discs, with gaps of about a metre, and three blocked ways across them.
 CENTERS = [[2.0 * (i % 2) - 1, 1.1 * (i - 4.5)] for i in range(10)]
@@ -71,15 +71,15 @@ class _Inputs(Observer):
         self.heard: dict[float, tuple[Indices, Array] | None] = {}
         self.commands: list[Array] = []
 
-    def tracked(self, t: float, crew: Crew) -> None:
-        self.ticks.append((t, crew.odometry[0][:1].copy(), crew.odometry[1][:1].copy()))
-        self.commands.append(crew.tracker.state.command[0])
+    def tracked(self, t: float, batch: VehicleBatch) -> None:
+        self.ticks.append((t, batch.odometry[0][:1].copy(), batch.odometry[1][:1].copy()))
+        self.commands.append(batch.tracker.state.command[0])
 
-    def governed(self, t: float, crew: Crew, speaks: Mask) -> None:
+    def governed(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
         self.heard[t] = None
-        if crew.heard is not None:
-            links, messages = crew.heard
-            own = crew.governor.links[links, 1] == 0
+        if batch.heard is not None:
+            links, messages = batch.heard
+            own = batch.governor.links[links, 1] == 0
             self.heard[t] = links[own], messages[own]
 
 

@@ -37,8 +37,8 @@ class Track(Observer):
         self.times.append(t)
         self._positions.append(position)
 
-    def tracked(self, t, crew):
-        self.states.append(crew.tracker.state)
+    def tracked(self, t, batch):
+        self.states.append(batch.tracker.state)
 
     @property
     def positions(self):

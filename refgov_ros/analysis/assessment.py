@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.analysis.goals import Aim, Goals
+from refgov_ros.analysis.goals import ActiveGoals, Goals
 from refgov_ros.analysis.observed import Observed
 from refgov_ros.analysis.series import Window, windows
 from refgov_ros.analysis.trajectory import Samples, Trajectory
@@ -26,15 +26,15 @@ _NOTHING = replace(
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """Samples under one aim."""
+class Segment:
+    """Samples under one set of goals."""
 
     samples: Samples
-    aim: Aim
+    aim: ActiveGoals
     optimum: Array | None
 
 
-class _Said(NamedTuple):
+class _RecordedCause(NamedTuple):
     text: bytes
 
     def cause(self, row: int) -> str:
@@ -54,11 +54,11 @@ class Assessment:
         self._flying = self._flew = False  # whether anyone was judged at the last sample, and ever
         self._time, self._gap = np.inf, min(v.longest_gap for v in swarm.vehicles) * (1 + 1e-6)
 
-    def read(self) -> Iterator[tuple[Window, list[Stretch]]]:
+    def read(self) -> Iterator[tuple[Window, list[Segment]]]:
         for window in windows(self._recording):
             with np.errstate(all="ignore"):  # a recording may hold anything
-                stretches = self._take(window)
-            yield window, stretches
+                segments = self._take(window)
+            yield window, segments
         self.trajectory.finish()
         if not self._flew:
             self._recording.lose("there is no odometry of an engaged vehicle to judge")
@@ -73,7 +73,7 @@ class Assessment:
         verdict = replace(verdict, duration=round(max(float(self.trajectory.end), 0.0), 9))
         return summarise(verdict, self.observed.greatest("limits.accel"), self._log.notices())
 
-    def _take(self, window: Window) -> list[Stretch]:
+    def _take(self, window: Window) -> list[Segment]:
         tracks, samples = self.trajectory.advance(window)
         for i, track in enumerate(tracks):
             self.observed.add(window, i, track)
@@ -81,7 +81,7 @@ class Assessment:
         self._listen(window, aims)
         # As in the simulator, the sample at which an aim arrives is still judged by the old one.
         cuts = np.searchsorted(samples.times, [aim.time - 1e-9 for aim in aims]) + 1
-        stretches = []
+        segments = []
         for first, last, aim in zip([0, *cuts], [*cuts, None], [None, *aims], strict=True):
             if aim is not None:
                 self._aim = aim
@@ -89,8 +89,8 @@ class Assessment:
             part = samples.part(first, last)
             if len(part.times):
                 self._submit(part)
-                stretches.append(Stretch(part, self._aim, self._judge.optimum))
-        return stretches
+                segments.append(Segment(part, self._aim, self._judge.optimum))
+        return segments
 
     def _submit(self, samples: Samples) -> None:
         """A vehicle that is not judged stays, for convergence, where it last was."""
@@ -110,7 +110,7 @@ class Assessment:
             self._time = times[k]
         self._flying, self._flew = bool(anyone[-1]), self._flew or bool(anyone.any())
 
-    def _listen(self, window: Window, aims: list[Aim]) -> None:
+    def _listen(self, window: Window, aims: list[ActiveGoals]) -> None:
         said = []
         for (node, topic), i in ((n, i) for n in _NODES.items() for i in range(len(self._parked))):
             if (ticks := window.within(topic, i)) is not None:
@@ -121,4 +121,6 @@ class Assessment:
             for i in np.flatnonzero(before.running & ~aim.running).tolist():
                 said.append((aim.time, "governor", i, Status.WAITING, b""))
         for t, node, i, state, cause in sorted(said, key=lambda item: round(item[0], 6)):
-            self._log.note(t, node, np.array([i]), np.array([state], dtype=int), _Said(cause))
+            self._log.note(
+                t, node, np.array([i]), np.array([state], dtype=int), _RecordedCause(cause)
+            )

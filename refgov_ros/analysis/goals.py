@@ -14,7 +14,7 @@ _TOGETHER = 0.1  # s within which changes count as one: each costs a solve for t
 _SIMULATORS = ("sim", "simulate")
 
 
-class Aim(NamedTuple):
+class ActiveGoals(NamedTuple):
     """In force after `time`."""
 
     time: float
@@ -25,7 +25,7 @@ class Aim(NamedTuple):
 
 class _Change(NamedTuple):
     time: float
-    field: str  # of `Aim`
+    field: str  # of `ActiveGoals`
     who: int | list[int] | slice
     value: Array | bool
 
@@ -40,7 +40,7 @@ class Goals:
     def __init__(self, recording: Recording) -> None:
         self._scenario, self._source = recording.scenario, recording.source
         vehicles = self._scenario.swarm.vehicles
-        self.aim = Aim(
+        self.aim = ActiveGoals(
             -np.inf,
             np.array([vehicle.target for vehicle in vehicles], dtype=float),
             np.array([vehicle.offset for vehicle in vehicles], dtype=float),
@@ -49,7 +49,7 @@ class Goals:
         self._said = {"targets": self.aim.targets.copy(), "offsets": self.aim.offsets.copy()}
         self._heard = np.full(len(vehicles), np.nan)  # each governor's last tick
 
-    def advance(self, window: Window, simulated: bool, end: float) -> list[Aim]:
+    def advance(self, window: Window, simulated: bool, end: float) -> list[ActiveGoals]:
         """The aims that come into force within a window, of a flight that has reached `end`."""
         changes = list(self._ordered(window))
         for i in range(len(self._heard)):
@@ -57,7 +57,7 @@ class Goals:
         if simulated or self._source in _SIMULATORS:
             changes += self._scripted(window.start, min(end, window.end))
         changes.sort(key=lambda change: change.time)
-        aims: list[Aim] = []
+        aims: list[ActiveGoals] = []
         for time, field, who, value in changes:
             values = getattr(self.aim, field).copy()
             values[who] = value

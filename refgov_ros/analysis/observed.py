@@ -111,17 +111,17 @@ class Observed:
 
     def _contradictions(self, i: int, track: Columns) -> None:
         t, p, v = track["t"], track["position"], track["velocity"]
-        spans, bounds = np.diff(t), self._vehicles[i].bounds
-        spans[(spans <= 0) | (spans > self._vehicles[i].longest_gap)] = np.nan
-        slip = norm(np.diff(p, axis=0) - spans[:, None] * (v[1:] + v[:-1]) / 2) / 2
-        doubt = spans * (bounds.velocity_error + norm(np.diff(v, axis=0))) / 2
+        dts, bounds = np.diff(t), self._vehicles[i].bounds
+        dts[(dts <= 0) | (dts > self._vehicles[i].longest_gap)] = np.nan
+        slip = norm(np.diff(p, axis=0) - dts[:, None] * (v[1:] + v[:-1]) / 2) / 2
+        doubt = dts * (bounds.velocity_error + norm(np.diff(v, axis=0))) / 2
         self._note("bounds.position_error", i, t[1:], slip, doubt)
         if len(t) > 2:
             # A steady acceleration cancels in the second difference, where an error counts twice.
-            share = (spans[:-1] / (spans[:-1] + spans[1:]))[:, None]
+            share = (dts[:-1] / (dts[:-1] + dts[1:]))[:, None]
             kink = norm(v[1:-1] - v[:-2] - share * (v[2:] - v[:-2])) / 2
             self._note(
-                "bounds.velocity_error", i, t[2:], kink, norm(v[2:] - v[:-2]) + spans[1:] / 100
+                "bounds.velocity_error", i, t[2:], kink, norm(v[2:] - v[:-2]) + dts[1:] / 100
             )
 
     def _disturbance(self, i: int, track: Columns, commands: Columns, exact: bool) -> None:
@@ -136,12 +136,12 @@ class Observed:
         left[1:] -= drifted
         last = np.flatnonzero((t <= sent[-1]) & (t >= t[0] + 1e-9))
         first = np.searchsorted(t, t[last] - (_AVERAGED + 0.5) / vehicle.rate)
-        spans = t[last] - t[first]
+        dts = t[last] - t[first]
         count = np.searchsorted(sent, t[last]) - np.searchsorted(sent, t[first])
-        whole = (np.minimum(count, spans * vehicle.rate) >= 0.9 * _AVERAGED) & (t[first] >= sent[0])
+        whole = (np.minimum(count, dts * vehicle.rate) >= 0.9 * _AVERAGED) & (t[first] >= sent[0])
         whole &= self._trajectory.engaged(i, t[first])
-        first, last, spans = first[whole], last[whole], spans[whole]
+        first, last, dts = first[whole], last[whole], dts[whole]
         # A command may take effect a tick after its stamp.
         doubt = 2 * np.fmax.reduce(norm(commands["command"]), initial=0) / _AVERAGED
-        doubt = doubt + (0 if exact else 2 * vehicle.bounds.velocity_error / spans)
-        self._note("bounds.disturbance", i, t[last], norm(left[last] - left[first]) / spans, doubt)
+        doubt = doubt + (0 if exact else 2 * vehicle.bounds.velocity_error / dts)
+        self._note("bounds.disturbance", i, t[last], norm(left[last] - left[first]) / dts, doubt)

@@ -32,12 +32,12 @@ def interpolate(track: Columns, times: Array, gap: float) -> tuple[Array, Array,
     t, position, velocity = track["t"], track["position"], track["velocity"]
     first = np.maximum(np.searchsorted(t, times + 1e-9, "right") - 1, 0)
     second = np.minimum(first + 1, len(t) - 1)
-    span, since = t[second] - t[first], times - t[first]
-    between = (since > 1e-9) & (since < span) & (span <= gap * (1 + 1e-6))
+    dt, since = t[second] - t[first], times - t[first]
+    between = (since > 1e-9) & (since < dt) & (dt <= gap * (1 + 1e-6))
     known = between | (np.abs(since) <= 1e-9)
     p, v = position[first], velocity[first]
     if between.any():
-        h, s = span[between, None], (since[between] / span[between])[:, None]
+        h, s = dt[between, None], (since[between] / dt[between])[:, None]
         v0, v1 = v[between], velocity[second[between]]
         step = position[second[between]] - p[between]
         p[between] += s * s * (3 - 2 * s) * step + h * s * (1 - s) * ((1 - s) * v0 - s * v1)
@@ -134,12 +134,12 @@ class Trajectory:
             if len(times):
                 self._first[kind, i] = np.fmin(self._first[kind, i], times[0])
                 edges: Array = np.concatenate(([self._last[kind, i]], times))
-                spans, self._last[kind, i] = np.diff(edges), times[-1]
-                for k in np.flatnonzero(spans > (max(gap, _GRACE) if kind else gap)):
+                dts, self._last[kind, i] = np.diff(edges), times[-1]
+                for k in np.flatnonzero(dts > (max(gap, _GRACE) if kind else gap)):
                     if not (kind and self._dropped(i, edges[k], edges[k + 1])):
                         self._gaps[i].append((edges[k], edges[k + 1]))
                 if kind:
-                    self.longest_gap[i] = np.fmax.reduce(spans, initial=self.longest_gap[i])
+                    self.longest_gap[i] = np.fmax.reduce(dts, initial=self.longest_gap[i])
         flying = [tracked]
         if (ticks := window.within(topics.TRACKER_STATE, i)) is not None:
             self._from_boot.setdefault(i, bool(ticks["tick"][0] == 0))

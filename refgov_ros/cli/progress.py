@@ -10,7 +10,7 @@ _LINES = 10  # in a log, for a run whose length is known
 _OTHERWISE = 10.0  # s between lines
 
 
-class Progress:
+class RunProgress:
     def __init__(self, duration: float | None, quiet: bool) -> None:
         self._console, self._duration, self._quiet = Console(stderr=True), duration, quiet
         self._bar = progress.Progress(
@@ -25,7 +25,7 @@ class Progress:
         self._task = self._bar.add_task("starting the nodes", total=duration)
         self._line = -1
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> "RunProgress":
         self._bar.start()
         return self
 

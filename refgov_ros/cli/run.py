@@ -15,7 +15,7 @@ from refgov_ros.analysis.export import export
 from refgov_ros.analysis.report.report import Report, make_report
 from refgov_ros.cli import common
 from refgov_ros.cli.bags import say, warn
-from refgov_ros.cli.progress import Progress
+from refgov_ros.cli.progress import RunProgress
 from refgov_ros.cli.verdict import describe
 from refgov_ros.errors import InputError
 from refgov_ros.launcher import plan
@@ -69,7 +69,7 @@ def command(
     with ExitStack() as stack:
         domain = Domain(setup, names, whole)
         stack.callback(domain.close)
-        progress = stack.enter_context(Progress(plan.run_time(loaded, setup), quiet=as_json))
+        progress = stack.enter_context(RunProgress(plan.run_time(loaded, setup), quiet=as_json))
         progress.say(domain.describe(), always=domain.moved)
         supervisor = Supervisor(
             processes, domain.environment(os.environ), setup.simulated, progress.say
@@ -99,7 +99,7 @@ def command(
         raise SystemExit(common.FAILED)
 
 
-def _fly(supervisor: Supervisor, scenario: Scenario, setup: Setup, progress: Progress) -> bool:
+def _fly(supervisor: Supervisor, scenario: Scenario, setup: Setup, progress: RunProgress) -> bool:
     """Until the run is over. True if a signal ended it."""
     signals: list[int] = []
     # A signal that was ignored for us, as by nohup, stays ignored.

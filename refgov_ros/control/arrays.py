@@ -45,7 +45,7 @@ def unit(a: Array) -> Array:
     return a / (norm(a)[..., None] + TINY)
 
 
-def least(a: Array) -> Array:
+def row_min(a: Array) -> Array:
     """Minimum over the last axis."""
     return np.minimum.reduce(a, axis=-1)
 

@@ -106,18 +106,18 @@ class Models:
         return out
 
     def propagate(
-        self, position: Array, velocity: Array, forcing: Callable[[float], Array], span: float
+        self, position: Array, velocity: Array, forcing: Callable[[float], Array], dt: float
     ) -> tuple[Array, Array]:
         """One Runge-Kutta step; `forcing` is the applied acceleration by time into the step."""
-        half, middle = span / 2, forcing(span / 2)
+        half, middle = dt / 2, forcing(dt / 2)
         a1 = self.acceleration(position, velocity) + forcing(0.0)
         v2 = velocity + half * a1
         a2 = self.acceleration(position + half * velocity, v2) + middle
         v3 = velocity + half * a2
         a3 = self.acceleration(position + half * v2, v3) + middle
-        v4 = velocity + span * a3
-        a4 = self.acceleration(position + span * v3, v4) + forcing(span)
+        v4 = velocity + dt * a3
+        a4 = self.acceleration(position + dt * v3, v4) + forcing(dt)
         return (
-            position + span / 6 * (velocity + 2 * (v2 + v3) + v4),
-            velocity + span / 6 * (a1 + 2 * (a2 + a3) + a4),
+            position + dt / 6 * (velocity + 2 * (v2 + v3) + v4),
+            velocity + dt / 6 * (a1 + 2 * (a2 + a3) + a4),
         )

@@ -25,7 +25,7 @@ class Odometry(NamedTuple):
     twist: tuple[float, ...]  # linear, in the child frame
 
 
-class Request(NamedTuple):
+class VelocityRequest(NamedTuple):
     """Of a ReferenceVelocity."""
 
     frame: str
@@ -80,7 +80,7 @@ def acceleration(data: bytes) -> tuple[float, ...]:
     return read.numbers("3d", 8)
 
 
-def request(data: bytes) -> Request:
+def request(data: bytes) -> VelocityRequest:
     read = _Reader(data)
     read.stamp()
-    return Request(read.text(), read.floats(), read.floats(), read.floats())
+    return VelocityRequest(read.text(), read.floats(), read.floats(), read.floats())

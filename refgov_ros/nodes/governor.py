@@ -8,7 +8,7 @@ from typing import Any
 
 from refgov_ros.control.governor.consensus import message_width
 from refgov_ros.control.governor.governor import Governor
-from refgov_ros.control.separation.peer_table import Nearby
+from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.ticks import tick_governor
@@ -24,7 +24,7 @@ from refgov_ros.nodes.runtime.base import (
     stamp_of,
 )
 from refgov_ros.nodes.runtime.health import ERROR, WARN, Health, level_of
-from refgov_ros.nodes.runtime.timeline import Arrival, Timeline
+from refgov_ros.nodes.runtime.input_clock import Arrival, InputClock
 from refgov_ros.scenario import Scenario
 
 _VECTORS = ("command", "reference", "position", "velocity", "acceleration")
@@ -39,7 +39,9 @@ class GovernorNode(LoopNode):
         self._early = 0.5 / swarm.vehicles[index].rate
         self._nap = self._early * topics.TRACKER_STATE.requested.depth  # half fills the inbox
         self._simulated = bool(self.get_parameter("use_sim_time").value)
-        self._blank = floats(Nearby.blank(1, swarm.dimension)) if swarm.separation else array("d")
+        self._blank = (
+            floats(PeerTable.blank(1, swarm.dimension)) if swarm.separation else array("d")
+        )
         self._health = Health(self)
         self._health.set(WARN, Status.WAITING.label, "no state from the tracker")
         self._orders = Orders(self, scenario, self._health, holds=False)
@@ -60,7 +62,7 @@ class GovernorNode(LoopNode):
         self._state.header.frame_id = self._scenario.frame
         self._request.header = self._state.header
         self._governor = Governor(self._scenario.swarm, [self._index], self._state.boot)
-        self._timeline = Timeline(max(10 * self._period, 0.5), self._simulated)
+        self._input_clock = InputClock(max(10 * self._period, 0.5), self._simulated)
         self._ticks, self._due, self._seen_at = 0, 0.0, 0.0
         self._seen: deque[bytes] = deque(maxlen=topics.DEEP)  # the states since the last tick
         self._nearby = self._blank
@@ -72,15 +74,15 @@ class GovernorNode(LoopNode):
         except inputs.Rejected as why:
             self._health.reject(topics.TRACKER_STATE.name, str(why))
             return
-        arrival = self._timeline.classify(stamp)
+        arrival = self._input_clock.classify(stamp)
         if arrival is Arrival.REWOUND:
             self.get_logger().warning("time jumped back; starting afresh")
             self._start()
         elif arrival is not Arrival.NEW:
             return
-        self._timeline.take(stamp, time.monotonic_ns())
+        self._input_clock.take(stamp, time.monotonic_ns())
         self._seen.append(data)
-        self._seen_at = self._timeline.time
+        self._seen_at = self._input_clock.time
         if self._seen_at >= self._due - 1e-6:
             self.alarm = 0.0  # after the rest of a backlog, so that it acts on the newest
         elif not self._simulated:
@@ -95,24 +97,24 @@ class GovernorNode(LoopNode):
                 self._on_tracker_state(data, info)
             if self.alarm:  # the state that is due has yet to come
                 return
-        if self._timeline.time < self._due - 1e-6:  # the tracker has gone quiet
-            self._timeline.bridge(time.monotonic_ns(), 0.0)
+        if self._input_clock.time < self._due - 1e-6:  # the tracker has gone quiet
+            self._input_clock.bridge(time.monotonic_ns(), 0.0)
         self._tick()
         if not self._simulated:
             self.prompt.clear()
-            self.alarm = now + min(self._due - self._timeline.time - self._early, self._nap)
+            self.alarm = now + min(self._due - self._input_clock.time - self._early, self._nap)
 
     def _tick(self) -> None:
-        timeline, state = self._timeline, self._state
-        self._due = max(self._due + self._period, timeline.time + self._period / 2)
+        input_clock, state = self._input_clock, self._state
+        self._due = max(self._due + self._period, input_clock.time + self._period / 2)
         if not (self._seen and self._adopt()) and not self._ticks:
             return
         if not self._ticks:  # governors that share a computer or a radio take turns
             self._due -= self._period * self._index / len(self._scenario.swarm.vehicles)
-        assert timeline.stamp is not None
-        state.header.stamp, state.tick = stamp_of(timeline.stamp), self._ticks
+        assert input_clock.stamp is not None
+        state.header.stamp, state.tick = stamp_of(input_clock.stamp), self._ticks
         vehicle, orders = self._scenario.swarm.vehicles[self._index], self._orders.known
-        state.time = timeline.time
+        state.time = input_clock.time
         state.target = array("d", orders.get("target", vehicle.target))
         state.offset = array("d", orders.get("offset", vehicle.offset))
         self._collect(state)
@@ -176,10 +178,10 @@ class GovernorNode(LoopNode):
         state.senders, state.heard = senders, heard
 
     def _describe(self, state: Any, status: Status) -> None:
-        agreement = self._governor.agreement
+        consensus = self._governor.consensus
         state.status, state.cause = status.value, self._governor.cause(0)
-        state.lost = agreement.lost(0)
-        state.refused = [*agreement.refused(0), *self._misfits.values()]
+        state.lost = consensus.lost(0)
+        state.refused = [*consensus.refused(0), *self._misfits.values()]
         if status is Status.OK and state.refused:
             self._health.set(ERROR, "neighbour_refused", "; ".join(state.refused))
         elif status is Status.OK and state.lost:
@@ -194,7 +196,7 @@ class GovernorNode(LoopNode):
             state = self._state
             self._health.publish(
                 now,
-                self._timeline.stamp,
+                self._input_clock.stamp,
                 target=list(state.target),
                 offset=list(state.offset),
                 lost=", ".join(state.lost),

@@ -25,7 +25,7 @@ def _point(vector: Vector) -> Point:
     return Point(x=x, y=y, z=z)
 
 
-class Painter:
+class MarkerBuilder:
     def __init__(self, scenario: Scenario) -> None:
         self._frame, self._swarm = scenario.frame, scenario.swarm
         self._line = 0.008 * scenario.swarm.scale

@@ -24,7 +24,7 @@ from refgov_ros.nodes.runtime.base import (
     stamp_of,
 )
 from refgov_ros.nodes.runtime.health import WARN, Health, level_of
-from refgov_ros.nodes.runtime.timeline import Arrival, Timeline
+from refgov_ros.nodes.runtime.input_clock import Arrival, InputClock
 from refgov_ros.scenario import Scenario
 
 _NOTHING = array("d")
@@ -79,7 +79,7 @@ class TrackerNode(LoopNode):
         self._state.header.frame_id = self._scenario.frame
         self._command.header = self._state.header
         self._tracker = Tracker(self._scenario.swarm, [self._index], self._state.boot)
-        self._timeline = Timeline(self._longest, self._simulated)
+        self._input_clock = InputClock(self._longest, self._simulated)
         self._ticks, self._arrived, self._interval = 0, 0, 0.0
 
     def hold(self, held: bool) -> None:
@@ -100,7 +100,7 @@ class TrackerNode(LoopNode):
         except inputs.Rejected as why:
             self._health.reject("odom", str(why))
             return
-        arrival = self._timeline.classify(stamp)
+        arrival = self._input_clock.classify(stamp)
         if arrival is Arrival.REPEAT and self._simulated:
             self._commands.publish(self._command)  # a simulator in lockstep has missed it
         elif arrival in (Arrival.REPEAT, Arrival.OLD):
@@ -109,17 +109,17 @@ class TrackerNode(LoopNode):
             if arrival is Arrival.REWOUND:
                 self.get_logger().warning("time jumped back; starting afresh")
                 self._start()
-            self._timeline.take(stamp, time.monotonic_ns())
+            self._input_clock.take(stamp, time.monotonic_ns())
             self._tick(*measured, self._patience)
 
     def _too_soon(self, stamp: int) -> bool:
         """Whether a fast source's next sample will be in time. One short interval is jitter."""
         before, self._interval = self._interval, abs(stamp - self._arrived) * 1e-9
         self._arrived, wait = stamp, max(before, self._interval)
-        return self._timeline.since_input(stamp) + wait < _IN_TIME * self._period
+        return self._input_clock.since_input(stamp) + wait < _IN_TIME * self._period
 
     def _on_clock(self, message: Any, _: Info) -> None:
-        if self._timeline.bridge(nanoseconds(message.clock), 0.999 * self._period):
+        if self._input_clock.bridge(nanoseconds(message.clock), 0.999 * self._period):
             self._tick((), (), self._period)
 
     def ring(self, now: float) -> None:
@@ -127,16 +127,16 @@ class TrackerNode(LoopNode):
         for data, info in self._odometry.take():  # it may have come while the process was busy
             self._on_odometry(data, info)
         if self._ticks == ticks:
-            self._timeline.bridge(time.monotonic_ns(), 0.0)
+            self._input_clock.bridge(time.monotonic_ns(), 0.0)
             self._tick((), (), self._period)
 
     def _tick(self, position: Sequence[float], velocity: Sequence[float], wait: float) -> None:
         if not self._simulated:
             self.alarm = time.monotonic() + wait
         state, tracker = self._state, self._tracker
-        assert self._timeline.stamp is not None
-        state.header.stamp = stamp_of(self._timeline.stamp)
-        state.tick, state.request_time, state.time = self._ticks, state.time, self._timeline.time
+        assert self._input_clock.stamp is not None
+        state.header.stamp = stamp_of(self._input_clock.stamp)
+        state.tick, state.request_time, state.time = self._ticks, state.time, self._input_clock.time
         state.hold, state.engaged = self._orders.held, self._engaged
         state.measured_position, state.measured_velocity = (
             array("d", position),
@@ -199,7 +199,7 @@ class TrackerNode(LoopNode):
             state = self._state
             self._health.publish(
                 now,
-                self._timeline.stamp,
+                self._input_clock.stamp,
                 margin=f"{state.margin:.4g}",
                 binding=state.binding,
                 ticks=self._ticks,

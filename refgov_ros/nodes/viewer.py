@@ -9,7 +9,7 @@ from refgov_ros.errors import InputError
 from refgov_ros.interfaces import topics
 from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes import inputs
-from refgov_ros.nodes.markers import Painter
+from refgov_ros.nodes.markers import MarkerBuilder
 from refgov_ros.nodes.runtime.base import Inbox, LoopNode, message_type
 from refgov_ros.scenario import Scenario
 
@@ -20,8 +20,8 @@ _SOURCES = (topics.ODOM, topics.TRACKER_STATE, topics.GOVERNOR_STATE)
 class ViewerNode(LoopNode):
     def __init__(self, scenario: Scenario, **options: Any) -> None:
         super().__init__("viewer", **options)
-        self._scenario, self._painter = scenario, Painter(scenario)
-        self._scenery = self._painter.scenery()
+        self._scenario, self._builder = scenario, MarkerBuilder(scenario)
+        self._scenery = self._builder.scenery()
         self._markers = self.publisher(topics.MARKERS)
         self._markers.publish(message_type(topics.MARKERS)(markers=self._scenery))
         self._tf: Any = None
@@ -39,9 +39,9 @@ class ViewerNode(LoopNode):
         if framing and transforms:
             self._tf.publish(message_type(topics.TF)(transforms=transforms))
         if drawing:
-            markers = self._painter.links(self._positions, self._lost)
+            markers = self._builder.links(self._positions, self._lost)
             for index, position in self._positions.items():
-                markers += self._painter.vehicle(index, position, self._states.get(index))
+                markers += self._builder.vehicle(index, position, self._states.get(index))
             if now - self._scenery_at >= _SCENERY:
                 self._scenery_at, markers = now, markers + self._scenery
             self._markers.publish(message_type(topics.MARKERS)(markers=markers))

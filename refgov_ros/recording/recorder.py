@@ -12,9 +12,9 @@ from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Event, Scenario
-from refgov_ros.sim.crew import Crew
 from refgov_ros.sim.plants import FollowingPlant, Plant
 from refgov_ros.sim.runner import Observer
+from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 EPOCH = 10**18  # ns at which a simulation starts: to ROS, a stamp of zero means no stamp
 _NOTHING, _COVARIANCE = np.zeros(0), np.zeros(36)
@@ -79,21 +79,21 @@ class Recorder(Observer):
             accel = _make("geometry_msgs/Accel", _spatial("Vector3", command[row]), self._still)
             self._put(topics.ACCEL_CMD, i, accel)
 
-    def tracked(self, t: float, crew: Crew) -> None:
-        tracker, state = crew.tracker, crew.tracker.state
-        for row, i in enumerate(crew.indices.tolist()):
+    def tracked(self, t: float, batch: VehicleBatch) -> None:
+        tracker, state = batch.tracker, batch.tracker.state
+        for row, i in enumerate(batch.indices.tolist()):
             inputs = _NO_INPUTS | self._requests[i]
             self._requests[i] = {}
-            if crew.fresh is None or crew.fresh[row]:
-                position, velocity = crew.odometry[0][row], crew.odometry[1][row]
+            if batch.fresh is None or batch.fresh[row]:
+                position, velocity = batch.odometry[0][row], batch.odometry[1][row]
                 inputs |= {"measured_position": position, "measured_velocity": velocity}
                 self._odometry(i, position, velocity)
-            if crew.mail is not None:
-                inputs["mail"] = crew.mail[crew.mail[:, RECEIVER] == i].ravel()
+            if batch.mail is not None:
+                inputs["mail"] = batch.mail[batch.mail[:, RECEIVER] == i].ravel()
             is_new = state.nearby is not None and state.nearby is not self._tables[i]
             self._tables[i] = state.nearby
             self._states[i] = fields = {
-                **self._count("tracker", i, crew.tracker_boots[row], t + crew.clock_offset),
+                **self._count("tracker", i, batch.tracker_boots[row], t + batch.clock_offset),
                 "status": state.status[row],
                 "cause": tracker.cause(row),
                 "binding": tracker.binding(row),
@@ -112,24 +112,24 @@ class Recorder(Observer):
                 topics.TRACKER_STATE, i, **fields, **inputs, nearby=self._table(i, row, is_new)
             )
 
-    def governed(self, t: float, crew: Crew, speaks: Mask) -> None:
-        governor, state, now = crew.governor, crew.governor.state, t + crew.clock_offset
-        links, heard = crew.heard or (np.zeros(0, dtype=int), _NOTHING)
+    def governed(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
+        governor, state, now = batch.governor, batch.governor.state, t + batch.clock_offset
+        links, heard = batch.heard or (np.zeros(0, dtype=int), _NOTHING)
         senders, receivers = governor.links[links].T
-        for row in np.flatnonzero(crew.running).tolist():
-            i, velocity, wish = int(crew.indices[row]), state.velocity[row], state.wish[row]
+        for row in np.flatnonzero(batch.running).tolist():
+            i, velocity, wish = int(batch.indices[row]), state.velocity[row], state.wish[row]
             seen = self._states[i] | _NO_INPUTS | {"nearby": self._table(i, row, True)}
             self._put(
                 topics.GOVERNOR_STATE,
                 i,
-                **self._count("governor", i, crew.governor_boots[row], now),
+                **self._count("governor", i, batch.governor_boots[row], now),
                 status=state.status[row],
                 cause=governor.cause(row) if state.status[row] != Status.OK else "",
                 velocity=velocity,
                 wish=wish,
                 point=state.point[row],
-                lost=governor.agreement.lost(row),
-                refused=governor.agreement.refused(row),
+                lost=governor.consensus.lost(row),
+                refused=governor.consensus.refused(row),
                 target=governor.target[row],
                 offset=governor.offset[row],
                 seen_time=now,

@@ -72,7 +72,7 @@ class Trace:
         return (threshold.min(axis=2) - energy) / 2
 
 
-class _Tape(Observer):
+class _TraceRecorder(Observer):
     def __init__(self) -> None:
         self.rows: list[tuple[float, Array, Array, Array]] = []
 
@@ -94,6 +94,6 @@ def fly(experiment: Experiment) -> Trace:
     keys = yaml.safe_load(path.read_text(encoding="utf-8"))
     if experiment.law != keys["governor"]["law"]:
         keys["governor"] = {"law": experiment.law}
-    scenario, tape = from_mapping(keys, str(path)), _Tape()
+    scenario, tape = from_mapping(keys, str(path)), _TraceRecorder()
     summary = simulate(scenario, experiment.duration, observers=[tape])
     return Trace(scenario.swarm, summary, *map(np.array, zip(*tape.rows, strict=True)))

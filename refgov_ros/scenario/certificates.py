@@ -6,7 +6,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.geometry.fence import FAR
-from refgov_ros.control.safety.error_budget import Allowance
+from refgov_ros.control.safety.error_budget import ErrorBudget
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
@@ -29,7 +29,7 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
         text = f"{swarm.law.name} is a baseline for comparison; nothing about it is certified."
         return best, [*findings, Finding("law", NOT_MET, text)]
     margins = Margins(swarm, range(len(swarm.vehicles)))
-    allowed = margins.allowances
+    allowed = margins.error_budgets
     holdable = list(_holdable(swarm, allowed, best))
     return best, [
         *findings,
@@ -63,7 +63,7 @@ def _optimum(swarm: Swarm, best: Optimum, tolerance: float) -> Finding:
     )
 
 
-def _sampled_loop(swarm: Swarm, allowed: Sequence[Allowance]) -> Finding:
+def _sampled_loop(swarm: Swarm, allowed: Sequence[ErrorBudget]) -> Finding:
     worst = int(np.argmax([a.loop for a in allowed]))
     vehicle, loop = swarm.vehicles[worst], allowed[worst].loop
     text = (
@@ -76,7 +76,7 @@ def _sampled_loop(swarm: Swarm, allowed: Sequence[Allowance]) -> Finding:
     return Finding("sampled_loop", PROVED if allowed[worst].certified else NOT_MET, text, values)
 
 
-def _clearance(swarm: Swarm, allowed: Sequence[Allowance]) -> Finding:
+def _clearance(swarm: Swarm, allowed: Sequence[ErrorBudget]) -> Finding:
     sizes = [a.clearance for a in allowed]
     low, high = f"{min(sizes):.3g}", f"{max(sizes):.3g}"
     span = f"{high} m" if low == high else f"{low} to {high} m ({swarm.names[np.argmax(sizes)]})"
@@ -114,7 +114,7 @@ def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
     return Finding("start_margins", status, text, {"vehicles": rows})
 
 
-def _separation(scenario: Scenario, allowed: Sequence[Allowance]) -> Iterator[Finding]:
+def _separation(scenario: Scenario, allowed: Sequence[ErrorBudget]) -> Iterator[Finding]:
     swarm = scenario.swarm
     if len(swarm.vehicles) < 2 or not swarm.separation:
         return
@@ -149,7 +149,7 @@ def _tightest_pair(points: Array, pads: Array) -> tuple[int, int, float]:
 
 
 def _resting_place(
-    scenario: Scenario, allowed: Sequence[Allowance], best: Optimum
+    scenario: Scenario, allowed: Sequence[ErrorBudget], best: Optimum
 ) -> Iterator[Finding]:
     swarm = scenario.swarm
     try:
@@ -171,7 +171,7 @@ def _resting_place(
     yield Finding("resting_place", status, f"{text}.", {"point": rest.point, "distance": distance})
 
 
-def _holdable(swarm: Swarm, allowed: Sequence[Allowance], best: Optimum) -> Iterator[Finding]:
+def _holdable(swarm: Swarm, allowed: Sequence[ErrorBudget], best: Optimum) -> Iterator[Finding]:
     demands = [
         (holding_command(v, best.point + v.offset), a.accel.room, v.name)
         for v, a in zip(swarm.vehicles, allowed, strict=True)

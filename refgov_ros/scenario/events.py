@@ -14,7 +14,7 @@ _KINDS: tuple[EventKind, ...] = get_args(EventKind)
 _COMPANIONS = {"vehicles": "target", "seconds": "drop_odometry"}
 
 
-def build(event: schema.Event, indices: Mapping[str, int], dimension: int, key: Key) -> Event:
+def build(event: schema.EventSchema, indices: Mapping[str, int], dimension: int, key: Key) -> Event:
     given = event.given()
     kinds = [kind for kind in _KINDS if kind in given]
     if len(kinds) > 1:

@@ -30,7 +30,7 @@ def build(data: Any, indices: Mapping[str, int]) -> tuple[Edges, bool]:
     """The edges as (sender, receiver, weight), and whether they are directed."""
     if not isinstance(data, dict):
         return tuple((a, b, 1.0) for a, b in sorted(_named(data, len(indices)))), False
-    graph = validated(schema.Graph, data, ("graph",))
+    graph = validated(schema.GraphSchema, data, ("graph",))
     weights: dict[tuple[int, int], float] = {}
     for place, edge in enumerate(graph.edges):
         key: Key = ("graph", "edges", place)

@@ -100,7 +100,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
     if isinstance(version, int | float) and version != schema.VERSION:
         cause = f"this release reads format version {schema.VERSION}, not {shown(version)}"
         raise Refusal(("version",), cause)
-    file = validated(schema.File, document, ())
+    file = validated(schema.FileSchema, document, ())
     if not file.vehicles:
         raise Refusal(("vehicles",), "needs at least one vehicle")
     sizes.limit_faces(len(file.constraints), len(file.vehicles))
@@ -149,7 +149,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
     return scenario, happenings
 
 
-def _law(governor: schema.Governor) -> Law:
+def _law(governor: schema.GovernorSchema) -> Law:
     law = replace(Law.defaults(governor.law), **governor.given("law", "shaping", "baseline"))
     if "shaping" in governor.model_fields_set:
         law = replace(
@@ -182,7 +182,7 @@ def _warn_of_idle_keys(scenario: Scenario, document: Mapping[str, Any]) -> None:
 def _require_own_topics(entries: Sequence[Entry]) -> None:
     """Two vehicles on one odometry topic would each fly on the other's position."""
     users: dict[str, tuple[str, str]] = {}
-    wanted = [(entry, role) for entry in entries for role in schema.Topics.model_fields]
+    wanted = [(entry, role) for entry in entries for role in schema.TopicsSchema.model_fields]
     for entry, role in sorted(wanted, key=lambda pair: pair[1] in pair[0].topics):
         name, topic = entry.vehicle.name, entry.topics.get(role, role)
         topic = topic if topic.startswith("/") else f"/{name}/{topic}"

@@ -52,26 +52,26 @@ def _below_one(value: float) -> float:
     return value
 
 
-class InternalModel(Section):
+class InternalModelSchema(Section):
     constant: Flag = False
     frequencies: tuple[Positive, ...] = ()
     gain: Positive | None = None
 
 
-class Tracker(Section):
+class TrackerSchema(Section):
     kp: PerAxis = (4.0,)
     kd: PerAxis = (4.0,)
     rate: Positive | None = None
     max_gap: Positive | None = None
-    internal_model: Annotated[InternalModel | None, BeforeValidator(_switch)] = None
+    internal_model: Annotated[InternalModelSchema | None, BeforeValidator(_switch)] = None
 
 
-class Limits(Section):
+class LimitsSchema(Section):
     accel: Positive | None = None
     speed: Positive | None = None
 
 
-class Bounds(Section):
+class BoundsSchema(Section):
     disturbance: NonNegative | None = None
     position_error: NonNegative | None = None
     velocity_error: NonNegative | None = None
@@ -79,14 +79,14 @@ class Bounds(Section):
     jitter: NonNegative | None = None
 
 
-class Sine(Section):
+class SineSchema(Section):
     amplitude: Vector
     frequency: Positive
 
 
-class Sim(Section):
+class SimSchema(Section):
     disturbance: Vector | None = None
-    sine: Sine | None = None
+    sine: SineSchema | None = None
     position_noise: NonNegative = 0.0
     velocity_noise: NonNegative = 0.0
     position_bias: Vector | None = None
@@ -95,21 +95,21 @@ class Sim(Section):
     clock_offset: Number = 0.0
 
 
-class Topics(Section):
+class TopicsSchema(Section):
     odom: Annotated[str, AfterValidator(_topic)] | None = None
     accel_cmd: Annotated[str, AfterValidator(_topic)] | None = None
 
 
-class Placement(Section):
+class PlacementSchema(Section):
     start: Vector
     offset: Vector | None = None
 
 
-class Target(Section):
+class TargetSchema(Section):
     target: Vector
 
 
-class Vehicle(Section):
+class VehicleSchema(Section):
     """Only the keys. Each part is validated apart, once for all the vehicles that share it."""
 
     start: Any = None
@@ -125,12 +125,12 @@ class Vehicle(Section):
     topics: Any = None
 
 
-class Graph(Section):
+class GraphSchema(Section):
     edges: list[list[Any]]
     directed: Flag = False
 
 
-class Shaping(Section):
+class ShapingSchema(Section):
     radius: Positive | None = None
     strength: Positive | None = None
     strength_rate: Positive | None = None
@@ -139,7 +139,7 @@ class Shaping(Section):
     alignment: Annotated[NonNegative, AfterValidator(_below_one)] | None = None
 
 
-class Governor(Section):
+class GovernorSchema(Section):
     law: Literal["robust", "paper", "sgf_hocbf", "primal_dual"] = "robust"
     rate: Positive | None = None
     gain: Positive | None = None
@@ -148,18 +148,18 @@ class Governor(Section):
     alpha_margin: Positive | None = None
     alpha_domain: Positive | None = None
     timeout: Positive | None = None
-    shaping: Annotated[Shaping | None, BeforeValidator(_switch)] = None
+    shaping: Annotated[ShapingSchema | None, BeforeValidator(_switch)] = None
     baseline: dict[str, Positive] | None = None
 
 
-class Network(Section):
+class NetworkSchema(Section):
     delay: NonNegative = 0.0
     jitter: NonNegative = 0.0
     loss: Fraction = 0.0
     duplicate: Fraction = 0.0
 
 
-class Event(Section):
+class EventSchema(Section):
     at: NonNegative
     target: Vector | None = None
     vehicles: list[str] | None = None
@@ -175,7 +175,7 @@ class Event(Section):
     seconds: Positive | None = None
 
 
-class File(Section):
+class FileSchema(Section):
     version: Whole
     duration: Positive | None = None
     seed: Whole = 0
@@ -187,6 +187,6 @@ class File(Section):
     graph: Any = "ring"
     constraints: dict[str, Any] = {}
     separation: NonNegative = 0.0
-    governor: Governor = Governor()
-    network: Network = Network()
-    events: tuple[Event, ...] = ()
+    governor: GovernorSchema = GovernorSchema()
+    network: NetworkSchema = NetworkSchema()
+    events: tuple[EventSchema, ...] = ()

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.models import LinearModel
-from refgov_ros.control.safety.error_budget import Allowance, allowance
+from refgov_ros.control.safety.error_budget import ErrorBudget, error_budget
 from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.control.tracker.internal_model import design
 from refgov_ros.scenario.problem import jacobian
@@ -57,7 +57,7 @@ def verify_gains(swarm: Swarm) -> None:
         if law.rate > vehicle.rate:
             cause = f"{law.rate:g} Hz is above the {vehicle.rate:g} Hz of {vehicle.name}'s tracker"
             raise Refusal(("governor", "rate"), f"{cause}, which it hears from")
-        allowed = allowance(vehicle, swarm)
+        allowed = error_budget(vehicle, swarm)
         if law.robust and not allowed.certified:
             raise Refusal(
                 ("vehicles", vehicle.name, "tracker"),
@@ -102,7 +102,7 @@ def _require_stable_observer(vehicle: Vehicle) -> None:
         )
 
 
-def _require_room(vehicle: Vehicle, allowed: Allowance) -> None:
+def _require_room(vehicle: Vehicle, allowed: ErrorBudget) -> None:
     key, limits = ("vehicles", vehicle.name), vehicle.limits
     for name, limit, budget, unit in (
         ("accel", limits.accel, allowed.accel, "m/s^2"),
@@ -119,7 +119,7 @@ def _require_room(vehicle: Vehicle, allowed: Allowance) -> None:
         raise Refusal((*key, "bounds"), f"{cause}; lower them, or raise kd")
 
 
-def _require_holdable_start(vehicle: Vehicle, allowed: Allowance) -> None:
+def _require_holdable_start(vehicle: Vehicle, allowed: ErrorBudget) -> None:
     if (needed := holding_command(vehicle, vehicle.start)) >= allowed.accel.room:
         raise Refusal(
             ("vehicles", vehicle.name, "start"),

@@ -76,14 +76,14 @@ def _depth(data: Any, key: Key) -> int:
 class Fleet:
     """Builds equal parts once, so that ten thousand vehicles share one fence and one model."""
 
-    def __init__(self, file: schema.File) -> None:
+    def __init__(self, file: schema.FileSchema) -> None:
         self._file = file
         self._built: dict[tuple[str, int | str], tuple[Any, str, Any]] = {}
         self.dimension = 0
         self._origin = (
             None if file.origin is None else validated(OriginSchema, file.origin, ("origin",))
         )
-        validated(schema.Vehicle, file.defaults, ("defaults",))
+        validated(schema.VehicleSchema, file.defaults, ("defaults",))
 
     def entry(self, name: str) -> Entry:
         key = ("vehicles", name)
@@ -95,9 +95,9 @@ class Fleet:
             )
         if name == self._file.frame:
             raise Refusal(key, "a vehicle cannot have the name of the frame")
-        validated(schema.Vehicle, self._file.vehicles[name], key)
+        validated(schema.VehicleSchema, self._file.vehicles[name], key)
         data = merged(self._file.defaults, self._file.vehicles[name])
-        place = validated(schema.Placement, _only(data, "start", "offset"), key)
+        place = validated(schema.PlacementSchema, _only(data, "start", "offset"), key)
         self.dimension = self.dimension or len(place.start)
         start = sized(place.start, self.dimension, (*key, "start"))
         offset = sized(place.offset, self.dimension, (*key, "offset"))
@@ -155,7 +155,7 @@ class Fleet:
     def _cost(self, data: Any, key: Key) -> tuple[Any, Any]:
         rest = {name: value for name, value in data.items() if name != "target"}
         cost, description = self._once(rest, key, self._cost_function)
-        target = validated(schema.Target, _only(data, "target"), key).target
+        target = validated(schema.TargetSchema, _only(data, "target"), key).target
         target = sized(target, self.dimension, (*key, "target"))
         return {"cost": cost, "target": frozen(target)}, [description, target]
 
@@ -178,7 +178,7 @@ class Fleet:
         return (shape, alpha), [description, alpha]
 
     def _tracker(self, data: Any, key: Key) -> tuple[Any, Any]:
-        tracker = validated(schema.Tracker, data, key)
+        tracker = validated(schema.TrackerSchema, data, key)
         kp = sized(tracker.kp, self.dimension, (*key, "kp"))
         kd = sized(tracker.kd, self.dimension, (*key, "kd"))
         rate = tracker.rate or Vehicle.rate
@@ -190,7 +190,7 @@ class Fleet:
         return value, [kp, kd, timing, learned and asdict(learned)]
 
     def _sim(self, data: Any, key: Key) -> tuple[Any, Any]:
-        sim = validated(schema.Sim, data, key)
+        sim = validated(schema.SimSchema, data, key)
 
         def vector(value: tuple[float, ...] | None, *where: str) -> Array:
             return frozen(sized(value, self.dimension, (*key, *where)))
@@ -214,7 +214,7 @@ def _only(data: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 
 def _internal_model(
-    given: schema.InternalModel | None, rate: float, key: Key
+    given: schema.InternalModelSchema | None, rate: float, key: Key
 ) -> InternalModel | None:
     if given is None:
         return None
@@ -232,14 +232,14 @@ def _internal_model(
 
 
 def _limits(data: Any, key: Key) -> tuple[Any, Any]:
-    limits = Limits(**validated(schema.Limits, data, key).given())
+    limits = Limits(**validated(schema.LimitsSchema, data, key).given())
     return limits, asdict(limits)
 
 
 def _bounds(data: Any, key: Key) -> tuple[Any, Any]:
-    bounds = Bounds(**validated(schema.Bounds, data, key).given())
+    bounds = Bounds(**validated(schema.BoundsSchema, data, key).given())
     return bounds, asdict(bounds)
 
 
 def _topics(data: Any, key: Key) -> tuple[Any, Any]:
-    return validated(schema.Topics, data, key).model_dump(exclude_none=True), None
+    return validated(schema.TopicsSchema, data, key).model_dump(exclude_none=True), None

@@ -51,7 +51,7 @@ class _Optimiser:
     def feedback(self, position: Array, velocity: Array) -> Array:
         return self.kp * (self.reference - position) - self.kd * velocity
 
-    def advance(self, position: Array, velocity: Array, span: float) -> None:
+    def advance(self, position: Array, velocity: Array, dt: float) -> None:
         raise NotImplementedError
 
     def _gradient(self, position: Array) -> Array:
@@ -66,7 +66,7 @@ class SgfHocbf(_Optimiser):
         # Its barriers are for continuous time; a held command would cross them by a hair.
         self._berth = _BERTH * swarm.scale
 
-    def advance(self, position: Array, velocity: Array, span: float) -> None:
+    def advance(self, position: Array, velocity: Array, dt: float) -> None:
         epsilon, kappa, beta, gamma = (
             self._settings[key] for key in ("epsilon", "kappa", "beta", "gamma")
         )
@@ -79,7 +79,7 @@ class SgfHocbf(_Optimiser):
         normals, room = self._fence.normals, self._fence.distances(position) - self._berth
         bounds = apply(normals, motion) + beta**2 * gamma * room
         # The rows are the safe set, scaled and moved, so they can always be met.
-        self.reference = self.reference + span * project(nominal, normals, bounds).points / self.kp
+        self.reference = self.reference + dt * project(nominal, normals, bounds).points / self.kp
 
 
 class PrimalDual(_Optimiser):
@@ -95,14 +95,14 @@ class PrimalDual(_Optimiser):
         # sigma * phi = sigma * 2 B' P (p - r, v), axis by axis
         self._lead = -2 * self._settings["sigma"] * np.array(rows).T[:, kind.reshape(start.shape)]
 
-    def advance(self, position: Array, velocity: Array, span: float) -> None:
+    def advance(self, position: Array, velocity: Array, dt: float) -> None:
         push = (self._walls[:, None] @ self._fence.normals)[:, 0] - self._laplacian @ self._links
-        self.reference = self.reference + span * (push - self._gradient(position))
+        self.reference = self.reference + dt * (push - self._gradient(position))
         # The duals see the new set-point: explicit steps would pump their lightly damped swing.
         led = self.reference + self._lead[0] * (position - self.reference)
         led += self._lead[1] * velocity
-        self._walls = np.maximum(self._walls - span * self._fence.distances(led), 0.0)
-        self._links = self._links + span * (self._laplacian @ (led - self.offset))
+        self._walls = np.maximum(self._walls - dt * self._fence.distances(led), 0.0)
+        self._links = self._links + dt * (self._laplacian @ (led - self.offset))
 
 
 class BaselineFlight:

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.control.geometry.fence import FAR, Fence
-from refgov_ros.control.safety.error_budget import allowances
+from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
 
@@ -58,7 +58,7 @@ class Judge:
         self._scenario, self._swarm = scenario, scenario.swarm
         vehicles = self._swarm.vehicles
         self._fence = Fence(vehicles)
-        self._allowances = allowances(self._swarm, list(vehicles))
+        self._error_budgets = error_budgets(self._swarm, list(vehicles))
         self._rounding = 2e-13 * self._swarm.extent
         self._block = max(2, min(_BLOCK // len(vehicles), 200))
         self._pairs = np.triu_indices(min(len(vehicles), _ALL_PAIRS), 1)
@@ -83,11 +83,13 @@ class Judge:
         swarm = self._swarm
         self._members = list(range(len(swarm.vehicles)) if members is None else members)
         self._offsets = np.array(offsets)
-        self._allowed = self._scenario.tolerance + np.array([a.deviation for a in self._allowances])
+        self._allowed = self._scenario.tolerance + np.array(
+            [a.deviation for a in self._error_budgets]
+        )
         self.optimum: Array | None = None
         if not self._members:
             return
-        parked = [a.standoff if swarm.law.robust else a.clearance for a in self._allowances]
+        parked = [a.standoff if swarm.law.robust else a.clearance for a in self._error_budgets]
         try:
             self.optimum = optimum(swarm, targets, offsets, members).point
             if any(parked):
@@ -219,10 +221,10 @@ class Judge:
 
 
 def _with_middles(times: Array, positions: Array, velocities: Array) -> tuple[Array, Array]:
-    spans = np.diff(times)
+    dts = np.diff(times)
     dense_times = np.repeat(times.astype(float), 2)[:-1]
-    dense_times[1::2] += spans / 2
+    dense_times[1::2] += dts / 2
     dense = np.repeat(positions, 2, axis=0)[:-1]
     dense[1::2] += np.diff(positions, axis=0) / 2
-    dense[1::2] -= spans[:, None, None] / 8 * np.diff(velocities, axis=0)
+    dense[1::2] -= dts[:, None, None] / 8 * np.diff(velocities, axis=0)
     return dense_times, dense

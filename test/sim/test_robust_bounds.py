@@ -54,7 +54,7 @@ def test_a_vehicle_thrown_outside_says_so_and_comes_back():
     assert flight.summary().min_clearance < -0.1 and flight.plant.position[0, 0] < 2
     assert said(flight.summary(), "outside") == {"v1": "room[2]"}
     flight.run(200)
-    assert flight.summary().converged and flight.crews[0].tracker.state.status[0] == Status.OK
+    assert flight.summary().converged and flight.batches[0].tracker.state.status[0] == Status.OK
 
 
 def test_ticks_later_than_declared_are_named():

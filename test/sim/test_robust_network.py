@@ -32,11 +32,11 @@ def test_the_rest_go_on_without_a_dead_governor_and_return_with_it(dead):
     name, rest = f"v{dead + 1}", [i for i in range(4) if i != dead]
     events = [{"at": 1, "stop_governor": name}, {"at": 25, "start_governor": name}]
     flight = flown(four(network=BAD, events=events), 2)
-    held = flight.crews[0].tracker.state.reference[dead]
+    held = flight.batches[0].tracker.state.reference[dead]
     flight.run(24.9)
     assert np.abs(flight.plant.position[dead] - held).max() < 1e-6
     assert np.abs(flight.plant.position[rest] - best(*rest)).max() < 1e-4
-    assert flight.crews[0].governor.agreement.lost(1) == [name]
+    assert flight.batches[0].governor.consensus.lost(1) == [name]
     assert name in said(flight.summary(), "stale")
     flight.run(50)
     assert flight.summary().safe

@@ -102,7 +102,7 @@ def test_the_formation_stops_where_its_outermost_slot_is_safe_and_can_change():
 
 def test_an_offset_that_fits_nowhere_is_named_and_the_swarm_stays():
     flight = flown(swarm([[0, 0], [1, 0]], [1, 1]), 10)
-    flight.crews[0].governor.set_offset(1, np.array([4.5, 0]))
+    flight.batches[0].governor.set_offset(1, np.array([4.5, 0]))
     flight.run(15)
     assert flight.summary().safe and np.abs(flight.plant.position[0] - [1, 1]).max() < 0.3
     assert said(flight.summary(), "infeasible")["v1"].endswith("the slots of v1, v2")
@@ -112,8 +112,8 @@ def test_pairs_that_are_far_apart_or_at_rest_say_nothing():
     class Traffic(Observer):
         pairs = []
 
-        def tracked(self, t, crew):
-            self.pairs += [(t, *row) for row in crew.tracker.outbox[:, :2]]
+        def tracked(self, t, batch):
+            self.pairs += [(t, *row) for row in batch.tracker.outbox[:, :2]]
 
     starts, slots = [[-1.5, 0], [1.5, 0], [0, 30]], [[1.5, 0], [-1.5, 0], [0, 30]]
     scenario = swarm(starts, [0, 0], each={"offset": slots}, separation=0.5, constraints=room(40))

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from refgov_ros.analysis.assessment import Assessment
-from refgov_ros.analysis.goals import Aim
+from refgov_ros.analysis.goals import ActiveGoals
 from refgov_ros.control.arrays import Array
 from refgov_ros.errors import InputError
 from refgov_ros.recording.reader import Recording
@@ -34,14 +34,14 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
         wanted = f"{', '.join(flown.names[:8])}{', ...' * (len(flown.names) > 8)}"
         cause = f"must be those of the recording, in {flown.dimension}-D: {wanted}"
         raise InputError(f"{other.source}: vehicles: {cause}")
-    assessment, aims = Assessment(recording), list[Aim]()
+    assessment, aims = Assessment(recording), list[ActiveGoals]()
     start: tuple[float, Array] | None = None
-    for stretch in (stretch for _, stretches in assessment.read() for stretch in stretches):
-        everyone = np.flatnonzero(stretch.samples.judged.all(axis=1))
+    for segment in (segment for _, segments in assessment.read() for segment in segments):
+        everyone = np.flatnonzero(segment.samples.judged.all(axis=1))
         if start is None and len(everyone):
-            start = float(stretch.samples.times[everyone[0]]), stretch.samples.position[everyone[0]]
-        if start is not None and not (aims and aims[-1] is stretch.aim):
-            aims.append(stretch.aim)
+            start = float(segment.samples.times[everyone[0]]), segment.samples.position[everyone[0]]
+        if start is not None and not (aims and aims[-1] is segment.aim):
+            aims.append(segment.aim)
     if start is None:
         raise InputError(f"{recording.name}: no start: never do all vehicles fly with odometry")
 
@@ -73,7 +73,7 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
     return Comparison(recorded, simulated, start[0], recording.warnings)
 
 
-def _goal_events(aims: list[Aim], places: list[int], zero: float) -> Iterator[Event]:
+def _goal_events(aims: list[ActiveGoals], places: list[int], zero: float) -> Iterator[Event]:
     for before, aim in pairwise(aims):
         at, targets, offsets = aim.time - zero, aim.targets[places], aim.offsets[places]
         moved = np.flatnonzero((targets != before.targets[places]).any(axis=1))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rosbags.serde import SerdeError
 
-from refgov_ros.analysis.replay.ledger import Difference, Ledger, Node
+from refgov_ros.analysis.replay.checker import Difference, ReplayChecker, ReplayedNode
 from refgov_ros.control.governor.governor import Governor
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker
@@ -31,7 +31,7 @@ class Replay:
     warnings: list[str]
 
 
-class _TrackerNode(Node):
+class _TrackerNode(ReplayedNode):
     kind, record, output = "tracker", topics.TRACKER_STATE, topics.ACCEL_CMD
     _tracker: Tracker
 
@@ -42,13 +42,13 @@ class _TrackerNode(Node):
             self._tracker = Tracker(self._swarm, [self._index], message.boot)
 
     def tick(self, message: Any) -> tuple[Iterator[tuple[str, Any]], dict[str, Any] | None]:
-        self._ledger.tracked[self._index].append(message.time)
+        self._checker.tracked[self._index].append(message.time)
         state = tick_tracker(self._tracker, message)
         names = ["status", "known"]
         if state.known[0]:
             names += ["command", "reference", "position", "velocity", "acceleration", "margin"]
             names += ["excess", "nearby"] if len(message.nearby) else ["excess"]
-        sent = state.acceleration if self._ledger.recording.about.get("follows") else state.command
+        sent = state.acceleration if self._checker.recording.about.get("follows") else state.command
         output = {"accel.linear": sent} if state.known[0] else None
         return ((name, getattr(state, name)) for name in names), output
 
@@ -57,7 +57,7 @@ class _TrackerNode(Node):
         return {"accel.linear": (linear.x, linear.y, linear.z)[: self._swarm.dimension]}
 
 
-class _GovernorNode(Node):
+class _GovernorNode(ReplayedNode):
     kind, record, output = "governor", topics.GOVERNOR_STATE, topics.REFERENCE_VELOCITY
     _governor: Governor
 
@@ -67,9 +67,9 @@ class _GovernorNode(Node):
             return
         # Stopped, it only fell silent, and it still ticked with its tracker whenever it was due.
         rate = self._swarm.law.rate
-        zero = self._ledger.recording.scenario.sim[self._index].clock_offset
+        zero = self._checker.recording.scenario.sim[self._index].clock_offset
         due = math.floor((message.time - zero) * rate + 1e-6) - 1
-        times = (t for t in self._ledger.tracked[self._index] if (t - zero) * rate >= due - 1e-6)
+        times = (t for t in self._checker.tracked[self._index] if (t - zero) * rate >= due - 1e-6)
         if self._last.time < (idle := next(times, message.time)) < message.time:
             self._governor.step(idle)
         self._governor.restart(_ONE, message.boot)
@@ -87,8 +87,8 @@ class _GovernorNode(Node):
 
 def replay(recording: Recording) -> Replay:
     """Each node is replayed by itself, so a difference in one does not spread to the others."""
-    ledger, kinds = Ledger(recording), (_TrackerNode, _GovernorNode)
-    nodes = [(kind(ledger, i), i) for kind in kinds for i in recording.vehicles]
+    checker, kinds = ReplayChecker(recording), (_TrackerNode, _GovernorNode)
+    nodes = [(kind(checker, i), i) for kind in kinds for i in recording.vehicles]
     takers = {(node.record, i): node.take_record for node, i in nodes}
     takers |= {(node.output, i): node.take_output for node, i in nodes}
     routes = recording.routes([topics.TRUTH, topics.ODOM, *{topic for topic, _ in takers}])
@@ -102,7 +102,7 @@ def replay(recording: Recording) -> Replay:
         try:
             message = typestore().deserialize_cdr(data, topic.type)
         except (SerdeError, AssertionError, IndexError):
-            ledger.give_up(f"{name} has messages that cannot be read as {topic.type}")
+            checker.give_up(f"{name} has messages that cannot be read as {topic.type}")
             continue
         with np.errstate(all="ignore"):
             takers[route](taken, message)
@@ -111,11 +111,11 @@ def replay(recording: Recording) -> Replay:
     for node, _ in nodes:
         node.finish()
     difference = None
-    if ledger.first is not None:
-        taken, difference = ledger.first
+    if checker.first is not None:
+        taken, difference = checker.first
         difference = replace(difference, time=(taken - (taken if zero is None else zero)) / 1e9)
     if (recorded_by := recording.about.get("release", release())) != release():
         recording.note(f"this is release {release()}, and {recorded_by} made the recording")
     ticks = {kind.kind: sum(n.count for n, _ in nodes if isinstance(n, kind)) for kind in kinds}
-    matches = False if difference else (True if ledger.whole else None)
-    return Replay(matches, ticks, ledger.max_error, difference, recording.warnings)
+    matches = False if difference else (True if checker.whole else None)
+    return Replay(matches, ticks, checker.max_error, difference, recording.warnings)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from refgov_ros.analysis.assessment import Stretch
+from refgov_ros.analysis.assessment import Segment
 from refgov_ros.analysis.report.thinning import Thinner
 from refgov_ros.analysis.scenery import scenery
 from refgov_ros.analysis.series import Window
@@ -70,7 +70,7 @@ class Plots:
         self._frames = Thinner(min(max(_POINTS // total, 2), 2048), 3, size)
         self._kept: dict[str, Array] = {}  # frames that are shown however brief
 
-    def add(self, window: Window, stretches: list[Stretch]) -> None:
+    def add(self, window: Window, segments: list[Segment]) -> None:
         for i in range(len(self._swarm.vehicles)):
             ticks = window.within(topics.TRACKER_STATE, i)
             if ticks is not None:
@@ -84,15 +84,15 @@ class Plots:
                 self._charts["effort"].add(commands["t"], effort[:, None], i)
         total = len(self._swarm.vehicles)
         step = _CELLS // (total * (self._fence.size + min(total, 40))) + 1
-        for stretch in stretches:
-            for first in range(0, len(stretch.samples.times), step):
-                self._add_samples(window, stretch, stretch.samples.part(first, first + step))
+        for segment in segments:
+            for first in range(0, len(segment.samples.times), step):
+                self._add_samples(window, segment, segment.samples.part(first, first + step))
 
-    def _add_samples(self, window: Window, stretch: Stretch, samples: Samples) -> None:
+    def _add_samples(self, window: Window, segment: Segment, samples: Samples) -> None:
         times, charts, d = samples.times, self._charts, self._swarm.dimension
         position = np.where(samples.judged[..., None], samples.position, np.nan)
-        common = position - stretch.aim.offsets
-        optimum = np.full(d, np.nan) if stretch.optimum is None else stretch.optimum
+        common = position - segment.aim.offsets
+        optimum = np.full(d, np.nan) if segment.optimum is None else segment.optimum
         flying = samples.judged.sum(axis=1)
         mean = np.nansum(common, axis=1) / np.where(flying > 1, flying, np.nan)[:, None]
         clearance, apart = self._fence.distances(position).min(axis=2), self._closest(position)

@@ -47,8 +47,8 @@ def make_report(
     flight = recording.scenario, assessment.trajectory
     plots, timeline = Plots(*flight), Timeline(*flight)
     with np.errstate(all="ignore"):  # NaN stands for what is missing
-        for window, stretches in assessment.read():
-            plots.add(window, stretches)
+        for window, segments in assessment.read():
+            plots.add(window, segments)
             timeline.add(window)
         summary, observed = assessment.summary(), assessment.observed.result()
         drawn = plots.scene(summary)

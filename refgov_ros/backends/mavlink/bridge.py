@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from refgov_ros.backends.mavlink.authority import Authority, State
 from refgov_ros.backends.mavlink.dialects import DIALECTS
 from refgov_ros.backends.mavlink.link import Link
-from refgov_ros.backends.mavlink.procedures import Procedure, Procedures, Refusal
+from refgov_ros.backends.mavlink.procedures import Procedure, Procedures, RequestRefused
 from refgov_ros.backends.mavlink.telemetry import Sample, Telemetry
 from refgov_ros.control.arrays import Array
 from refgov_ros.scenario.autopilot import check_flight
@@ -95,7 +95,7 @@ class Bridge:
             next(procedure)
         except StopIteration as end:
             self._finish(True, end.value)
-        except Refusal as refusal:
+        except RequestRefused as refusal:
             self._finish(False, str(refusal))
 
     def _finish(self, success: bool, message: str) -> None:

@@ -27,7 +27,7 @@ _RETRY = 0.5  # s
 _NEAR = 0.3  # m
 
 
-class Refusal(Exception):
+class RequestRefused(Exception):
     """The request is not carried out, for the reason given."""
 
 
@@ -57,17 +57,19 @@ class Procedures:
         self._on_the_ground()
         others = yield from self._survey()
         if silent := [n for n in self.swarm.names if n not in others and n != self.vehicle.name]:
-            raise Refusal(f"no odometry from {', '.join(silent)}, which may be overhead")
+            raise RequestRefused(f"no odometry from {', '.join(silent)}, which may be overhead")
         ground, height = self._on_the_ground(), self.autopilot.takeoff_height
         top = np.array([*ground[:2], self.vehicle.start[2] if height is None else height])
         if (climb := top[2] - ground[2]) <= _NEAR:
-            raise Refusal(f"the vehicle is at z = {ground[2]:.2f} m, and asked up to {top[2]:g} m")
+            raise RequestRefused(
+                f"the vehicle is at z = {ground[2]:.2f} m, and asked up to {top[2]:g} m"
+            )
         found = conflicts(self.swarm, self.vehicle, top, others, down_to=ground[2], wander=True)
         _refuse("the take-off would pass or end", found)
         origin, frame = self.telemetry.origin, self.telemetry.frame
         altitude = origin.altitude - frame.point_to_local(top)[2] if origin and frame else math.nan
         if self.dialect.px4 and math.isnan(altitude):
-            raise Refusal("PX4 has no origin, so it takes no altitude; take off by hand")
+            raise RequestRefused("PX4 has no origin, so it takes no altitude; take off by hand")
         yield from self._set_mode(self.dialect.hover)
         self.expected |= self.dialect.climbing
         values = self.dialect.takeoff_values(climb, altitude)
@@ -75,7 +77,7 @@ class Procedures:
 
         def hovering() -> bool:
             if not self.telemetry.armed:
-                raise Refusal("the vehicle was disarmed")
+                raise RequestRefused("the vehicle was disarmed")
             sample = self._sample()
             high = sample.position[2] > top[2] - _NEAR
             calm = self.telemetry.mode == self.dialect.hover and _slow(sample, HOVER_SPEED / 2)
@@ -91,7 +93,7 @@ class Procedures:
             return "already engaged"
         parameters = yield from self._read_parameters()
         if dangers := self.dialect.dangers(parameters):
-            raise Refusal("; ".join(dangers))
+            raise RequestRefused("; ".join(dangers))
         others = yield from self._survey()
         yield from self._fit_to_engage(others)
         if authority.state is State.STANDBY:
@@ -102,13 +104,13 @@ class Procedures:
                 yield from steps
                 yield from self._fit_to_engage(others)
                 if authority.state is not State.ENGAGING:
-                    raise Refusal(authority.fault)
+                    raise RequestRefused(authority.fault)
         authority.engage(self.now)
         return "; ".join(["engaged", *self._caveats(others, parameters[self.dialect.timeout])])
 
     def land(self) -> Procedure:
         if not self.telemetry.mode:
-            raise Refusal(self.telemetry.trouble(self.now))
+            raise RequestRefused(self.telemetry.trouble(self.now))
         if not self.telemetry.armed:
             return "already disarmed"
         # The autopilot would brake in its own way, which no margin covers.
@@ -136,31 +138,33 @@ class Procedures:
 
     def _sample(self) -> Sample:
         if trouble := self.telemetry.trouble(self.now):
-            raise Refusal(trouble)
+            raise RequestRefused(trouble)
         assert self.telemetry.sample is not None
         return self.telemetry.sample
 
     def _on_the_ground(self) -> Array:
         position = self._sample().position
         if self.telemetry.airborne:
-            raise Refusal("already in the air")
+            raise RequestRefused("already in the air")
         if not self.telemetry.armed:
-            raise Refusal("not armed; call `arm` first")
+            raise RequestRefused("not armed; call `arm` first")
         return position
 
     def _fit_to_engage(self, others: dict[str, Array]) -> Steps:
         yield from self._wait(lambda: _slow(self._sample(), HOVER_SPEED), PATIENCE)
         sample = self._sample()
         if not (self.telemetry.armed and self.telemetry.airborne):
-            raise Refusal("not in the air; call `arm` and `takeoff` first")
+            raise RequestRefused("not in the air; call `arm` and `takeoff` first")
         if not _slow(sample, HOVER_SPEED):
             speed = norm(sample.velocity)
-            raise Refusal(f"moving at {speed:.2f} m/s; hover below {HOVER_SPEED:g} m/s first")
+            raise RequestRefused(
+                f"moving at {speed:.2f} m/s; hover below {HOVER_SPEED:g} m/s first"
+            )
         _refuse("the vehicle is", conflicts(self.swarm, self.vehicle, sample.position, others))
         if (motion := self.authority.offered(self.now)) is None:
-            raise Refusal("the tracker is silent")
+            raise RequestRefused("the tracker is silent")
         if (away := norm(motion.reference - self.authority.position)) > _NEAR:
-            raise Refusal(f"the tracker's reference is {away:.2f} m from the vehicle")
+            raise RequestRefused(f"the tracker's reference is {away:.2f} m from the vehicle")
 
     def _caveats(self, others: dict[str, Array], timeout: float) -> Iterable[str]:
         here = self.authority.position
@@ -197,7 +201,7 @@ class Procedures:
                 )
             if (yield from self._wait(lambda: not missing(), _RETRY)):
                 return known
-        raise Refusal(f"the autopilot did not report {', '.join(missing())}")
+        raise RequestRefused(f"the autopilot did not report {', '.join(missing())}")
 
     def _set_mode(self, mode: str, seconds: float = PATIENCE) -> Steps:
         self.expected.add(mode)
@@ -216,15 +220,15 @@ class Procedures:
             if (yield from self._wait(lambda: command in results, _RETRY)):
                 break
         else:
-            raise Refusal(f"the autopilot did not answer the command to {what}")
+            raise RequestRefused(f"the autopilot did not answer the command to {what}")
         if results[command] not in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS):
             yield from self._wait(lambda: bool(telemetry.text), _RETRY)
             cause = telemetry.text or f"MAV_RESULT {results[command]}; a ground station shows why"
-            raise Refusal(f"the autopilot refused to {what}: {cause}")
+            raise RequestRefused(f"the autopilot refused to {what}: {cause}")
 
     def _await(self, done: Callable[[], bool], failure: str, seconds: float = PATIENCE) -> Steps:
         if not (yield from self._wait(done, seconds)):
-            raise Refusal(f"{failure} within {seconds:g} s")
+            raise RequestRefused(f"{failure} within {seconds:g} s")
 
     def _pause(self, seconds: float) -> Steps:
         yield from self._wait(lambda: False, seconds)
@@ -244,4 +248,4 @@ def _slow(sample: Sample, speed: float) -> bool:
 
 def _refuse(subject: str, found: Iterable[str]) -> None:
     if listed := ", ".join(found):
-        raise Refusal(f"{subject} {listed}")
+        raise RequestRefused(f"{subject} {listed}")

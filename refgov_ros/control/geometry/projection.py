@@ -6,7 +6,7 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, least, lowest, norm
+from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, lowest, norm, row_min
 
 _NO_BOUND = 1e30
 
@@ -36,7 +36,7 @@ def project(
     step = direction * (-depth / (dot(direction, normal) + TINY))[:, None]
     binding[worst] = depth < 0
     out = points + step
-    for i in (least(slack + apply(normals, step)) < 1e-14 * depth).nonzero()[0]:
+    for i in (row_min(slack + apply(normals, step)) < 1e-14 * depth).nonzero()[0]:
         metric = _plain(*normals.shape[1:])[0]
         if weights is not None:
             metric = metric * (weights[i] / weights[i].max())

@@ -30,7 +30,7 @@ def message_width(dimension: int) -> int:
     return _HEAD + 4 * dimension + (dimension + 1) * (dimension + 3)
 
 
-class Agreement:
+class Consensus:
     """One tick is `gather`, then `solve` (again, if the own rows change), then `message`."""
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, absurd: float) -> None:

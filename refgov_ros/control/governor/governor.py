@@ -7,12 +7,12 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every
 from refgov_ros.control.costs import Costs
-from refgov_ros.control.governor.consensus import Agreement
+from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import GovernorLaw, Situation
 from refgov_ros.control.governor.paper.law import PaperLaw
 from refgov_ros.control.governor.robust.law import RobustLaw
 from refgov_ros.control.safety.margins import Margins
-from refgov_ros.control.separation.peer_table import Nearby
+from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.tracker import REQUEST_LIFE, TrackerState
@@ -45,8 +45,8 @@ class Governor:
         if not law.robust:  # it agrees on a velocity, not on a point
             steepest = max(float(v.cost.curvature.max()) for v in swarm.vehicles)
             absurd *= law.gain * steepest + law.alpha_consensus
-        self.agreement = Agreement(swarm, indices, boot, absurd)
-        parts = swarm, self._margins, Costs([v.cost for v in vehicles]), self.agreement
+        self.consensus = Consensus(swarm, indices, boot, absurd)
+        parts = swarm, self._margins, Costs([v.cost for v in vehicles]), self.consensus
         self._law: GovernorLaw = RobustLaw(*parts) if law.robust else PaperLaw(*parts)
         self.target = np.array([v.target for v in vehicles], dtype=float)
         self.offset = np.array([v.offset for v in vehicles], dtype=float)
@@ -59,7 +59,7 @@ class Governor:
     @property
     def links(self) -> Indices:
         """(m, 2): sender and receiver of each link that `receive` takes messages from."""
-        return self.agreement.links
+        return self.consensus.links
 
     def set_target(self, row: int, target: Array) -> bool:
         """Move a cost's target. False, and no change, if the value is absurd."""
@@ -77,7 +77,7 @@ class Governor:
 
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would. Goals and offsets are latched, and stay."""
-        self.agreement.restart(rows, boot)
+        self.consensus.restart(rows, boot)
         self._law.restart(rows)
 
     def observe(self, now: float, state: TrackerState) -> None:
@@ -86,11 +86,11 @@ class Governor:
 
     def receive(self, now: float, links: Indices, messages: Array) -> None:
         """Take neighbours' messages (m, width), each over a row of `links`."""
-        self.agreement.receive(now, links, messages)
+        self.consensus.receive(now, links, messages)
 
     def step(self, now: float) -> GovernorState:
         period, seen, margins = 1 / self._swarm.law.rate, self._seen, self._margins
-        span = period if self._time is None else min(max(now - self._time, 0.0), 2 * period)
+        dt = period if self._time is None else min(max(now - self._time, 0.0), 2 * period)
         self._time = now
         if seen is None:
             return self.state
@@ -100,19 +100,19 @@ class Governor:
         if seen.excess is not margins.excess:
             margins.widen(seen.excess)
         if seen.nearby is not None:
-            margins.nearby = Nearby(seen.nearby)
+            margins.peers = PeerTable(seen.nearby)
         stale = now - self._seen_at > REQUEST_LIFE * period
         free = np.zeros(len(seen.status), dtype=bool) if stale else _WILLING[seen.status]
         situation = Situation(
             seen.reference, seen.position, seen.velocity, self.target, self.offset, free
         )
-        velocity, point, status, wish = self._law.decide(now, span, situation)
+        velocity, point, status, wish = self._law.decide(now, dt, situation)
         if stale:
             velocity, status[:] = np.zeros(velocity.shape), Status.STALE.value
         if not every(seen.known):
             status[~seen.known] = Status.WAITING.value
         wish = velocity if wish is None else wish
-        self.state = GovernorState(status, velocity, wish, point, self.agreement.message())
+        self.state = GovernorState(status, velocity, wish, point, self.consensus.message())
         return self.state
 
     def cause(self, row: int) -> str:

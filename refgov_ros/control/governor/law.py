@@ -27,8 +27,8 @@ class GovernorLaw(Protocol):
     def restart(self, rows: Mask) -> None:
         """Forget these vehicles' past."""
 
-    def decide(self, now: float, span: float, seen: Situation) -> Decision:
-        """One tick of `span` seconds. It runs the agreement's `gather` and `solve`."""
+    def decide(self, now: float, dt: float, seen: Situation) -> Decision:
+        """One tick of `dt` seconds. It runs `Consensus.gather` and `Consensus.solve`."""
 
     def cause(self, row: int) -> str:
         """Why a vehicle is infeasible or stalled."""

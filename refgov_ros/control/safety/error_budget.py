@@ -15,7 +15,7 @@ RESIDUAL_SHARE = 0.25  # of the loop gain, granted to a local model's uncancelle
 
 
 @dataclass(frozen=True)
-class Budget:
+class LimitBudget:
     """A limit holds while  activity * per_activity + excess * per_excess <= room."""
 
     room: float
@@ -24,7 +24,7 @@ class Budget:
 
 
 @dataclass(frozen=True)
-class Allowance:
+class ErrorBudget:
     loop: float  # the sampled loop's small-gain number; nothing is certified unless it is below 1
     push: float  # m/s^2: the disturbance plus what estimation errors add to it
     clearance: float  # m from the reference to any boundary, at rest
@@ -32,9 +32,9 @@ class Allowance:
     deviation: float  # m that the vehicle may be from its reference, at rest
     per_activity: float  # further clearance per m/s^2 of activity, for the held command
     per_excess: float  # further clearance per m/s^2 by which a bound was seen to be broken
-    accel: Budget  # m/s^2; the command that holds the reference comes off its room
-    speed: Budget  # m/s
-    domain: Budget  # m/s; where a local model's Lyapunov function is valid
+    accel: LimitBudget  # m/s^2; the command that holds the reference comes off its room
+    speed: LimitBudget  # m/s
+    domain: LimitBudget  # m/s; where a local model's Lyapunov function is valid
 
     @property
     def certified(self) -> bool:
@@ -94,7 +94,7 @@ def _axial_sway(vehicle: Vehicle, hold: float) -> float:
     return float(np.linalg.norm(gains[:, 0] * np.linalg.solve(np.eye(len(kp)) - loop, free)))
 
 
-def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
+def error_budget(vehicle: Vehicle, swarm: Swarm) -> ErrorBudget:
     """Where the loop is too slow to certify, the figures are those of continuous time."""
     bounds, kp, kd = vehicle.bounds, vehicle.kp, vehicle.kd
     to_error, to_speed, to_feedback, to_jerk = push_gains(tuple(kp), tuple(kd))
@@ -138,10 +138,12 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
         push = rest = blur = jolt = sensing = cancelled = 0.0
         gap_error = gap_speed = gap_feedback = 0.0
 
-    def budget(limit: float, free: float, forced: float, extra: float) -> Budget:
+    def budget(limit: float, free: float, forced: float, extra: float) -> LimitBudget:
         per_activity = free + forced * growth
         room = limit - forced * rest - extra - per_activity * jolt
-        return Budget(room, per_activity, 0.0 if bounds.tracking_error else forced * per_excess)
+        return LimitBudget(
+            room, per_activity, 0.0 if bounds.tracking_error else forced * per_excess
+        )
 
     lag = float(np.sqrt(1 / kp**2 + kd**2 / kp**3).max())  # error per unit of activity
     accel = budget(
@@ -153,7 +155,7 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
     noise = blur + sway * jolt
     floor = FLOOR * swarm.scale if swarm.law.robust else 0.0
     clearance = deviation + noise + floor
-    return Allowance(
+    return ErrorBudget(
         loop=loop,
         push=push,
         clearance=clearance,
@@ -167,9 +169,9 @@ def allowance(vehicle: Vehicle, swarm: Swarm) -> Allowance:
     )
 
 
-def allowances(swarm: Swarm, vehicles: list[Vehicle]) -> list[Allowance]:
-    """`allowance` of each, computed once for vehicles that differ only in place and cost."""
-    known: dict[object, Allowance] = {}
+def error_budgets(swarm: Swarm, vehicles: list[Vehicle]) -> list[ErrorBudget]:
+    """`error_budget` of each, computed once for vehicles that differ only in place and cost."""
+    known: dict[object, ErrorBudget] = {}
     out = []
     for v in vehicles:
         model = v.model
@@ -181,6 +183,6 @@ def allowances(swarm: Swarm, vehicles: list[Vehicle]) -> list[Allowance]:
         gains = (v.kp.tobytes(), v.kd.tobytes(), v.rate, v.max_gap, v.internal_model)
         key = (dynamics, gains, v.limits, v.bounds)
         if key not in known:
-            known[key] = allowance(v, swarm)
+            known[key] = error_budget(v, swarm)
         out.append(known[key])
     return out

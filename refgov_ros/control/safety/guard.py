@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Mask, least, limit, lowest, some
+from refgov_ros.control.arrays import Array, Mask, limit, lowest, row_min, some
 from refgov_ros.control.safety.margins import Margins, safe_share
 from refgov_ros.control.safety.recovery import retreat
 from refgov_ros.control.swarm import Swarm
@@ -19,7 +19,7 @@ class Guard:
         self.retreating = np.zeros(len(rest), dtype=bool)  # set here; its user clears it
 
     def advance(
-        self, reference: Array, step: Array, state: tuple[Array, Array], ours: Mask, span: float
+        self, reference: Array, step: Array, state: tuple[Array, Array], ours: Mask, dt: float
     ) -> tuple[Array, Array]:
         """The new reference and its least slack, for vehicles in `state` (position, velocity).
 
@@ -42,10 +42,10 @@ class Guard:
         back = retreat(self._margins, moved, ~(margin >= 0) & ours, self._swarm)
         if back is not None:
             self.retreating = self.retreating | back.any(axis=1)
-            moved = moved + limit(back, self._speeds * max(span, 1e-9) / 2)
+            moved = moved + limit(back, self._speeds * max(dt, 1e-9) / 2)
         return moved, self._evaluate(moved, *state)
 
     def _evaluate(self, reference: Array, position: Array, velocity: Array) -> Array:
         self.motion = self._margins.motion(position - reference, velocity)
         self.slack = self._margins.slack(reference, self.motion)
-        return least(self.slack)
+        return row_min(self.slack)

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, apply, dot, least, norm, some, unit
+from refgov_ros.control.arrays import TINY, Array, apply, dot, norm, row_min, some, unit
 from refgov_ros.control.geometry.fence import FAR, Fence
 from refgov_ros.control.models import Models
-from refgov_ros.control.safety.error_budget import allowances
-from refgov_ros.control.separation.peer_table import PEERS, Nearby
+from refgov_ros.control.safety.error_budget import error_budgets
+from refgov_ros.control.separation.peer_table import PEERS, PeerTable
 from refgov_ros.control.swarm import Swarm
 
 LIMITS = ("limits.accel", "limits.speed", "model domain")
 
 
-class Motion(NamedTuple):
+class ErrorSize(NamedTuple):
     """Two sizes of the tracking error. Neither grows while the reference is held."""
 
     sizes: Array  # (..., n, 2): the energy in m/s, sqrt(e' Kp e + v' v), and the activity
@@ -31,7 +31,7 @@ class Motion(NamedTuple):
 
 
 class Margins:
-    """Columns of `slack`: the fence's faces, then `LIMITS` if any is set, then `Nearby`'s."""
+    """Columns of `slack`: the fence's faces, then `LIMITS` if any is set, then `PeerTable`'s."""
 
     def __init__(self, swarm: Swarm, indices: Sequence[int]) -> None:
         vehicles = [swarm.vehicles[i] for i in indices]
@@ -40,18 +40,18 @@ class Margins:
         self.models = Models([v.model for v in vehicles], swarm.dimension)
         self.kp = np.array([v.kp for v in vehicles], dtype=float)
         self.kd = np.array([v.kd for v in vehicles], dtype=float)
-        self.allowances = allowances(swarm, vehicles)
+        self.error_budgets = error_budgets(swarm, vehicles)
         self._rest, self._push, self._per_activity, self._per_excess, self._standoff = np.array(
             [
                 (a.clearance, a.push, a.per_activity, a.per_excess, a.standoff)
-                for a in self.allowances
+                for a in self.error_budgets
             ]
         ).T
         self._carries = np.array([not v.bounds.tracking_error for v in vehicles])
         budgets = np.array(
             [
                 [(b.room, b.per_activity, b.per_excess) for b in (a.accel, a.speed, a.domain)]
-                for a in self.allowances
+                for a in self.error_budgets
             ]
         )
         self._room, self.limit_rate, self._limit_excess = np.moveaxis(budgets, 2, 0)
@@ -71,18 +71,18 @@ class Margins:
         n, d = self.kp.shape
         eye, zero, one = np.tile(np.eye(d), (n, 1, 1)), np.zeros((n, d)), np.ones((n, d))
         kp, kd = eye * self.kp[:, None], eye * self.kd[:, None]
-        # (error, velocity) to (spring, velocity, feedback), and their squares to those of `Motion`.
+        # (error, velocity) to (spring, velocity, feedback), and their squares to `ErrorSize`'s.
         self._parts = np.block([[kp, 0 * eye], [0 * eye, eye], [kp, kd]])
         self._forms = np.stack(
             [np.hstack((1 / self.kp, one, zero)), np.hstack((zero, self.kp, one))], axis=1
         )
         self._pushable = np.array([[1.0], [0.0], [1.0]])
 
-        self.nearby = Nearby(Nearby.blank(n, d)) if swarm.separation else None
+        self.peers = PeerTable(PeerTable.blank(n, d)) if swarm.separation else None
         self._planes = 2 * PEERS + 1 if swarm.separation else 0
         sway = np.repeat(self._per_activity[:, None], self.fence.size, axis=1)
         self._reach = np.column_stack((self.softness, self._per_activity))
-        self._prices = self._columns(  # metres of each slack per unit of each size of `Motion`
+        self._prices = self._columns(  # metres of each slack per unit of each size of `ErrorSize`
             np.stack((self.spans, sway), axis=2),
             (self.limit_rate * self._to_metres)[..., None] * (0.0, 1.0),
             self._reach,
@@ -106,15 +106,15 @@ class Margins:
         self._at_rest = self._columns(faces, np.zeros(self.room.shape), self.clearance)
         self._limit_slack = self.room * self._to_metres
 
-    def motion(self, error: Array, velocity: Array) -> Motion:
+    def motion(self, error: Array, velocity: Array) -> ErrorSize:
         """Of the part of the error that a steady push within the bounds does not explain."""
         parts = apply(self._parts, np.concatenate((error, velocity), axis=-1))
         if self._pushes is not None:
             vectors = parts.reshape(*parts.shape[:-1], 3, -1)
             vectors *= np.maximum(1 - self._pushes / (norm(vectors)[..., None] + 1e-150), 0)
-        return Motion(np.sqrt(apply(self._forms, parts * parts)))
+        return ErrorSize(np.sqrt(apply(self._forms, parts * parts)))
 
-    def reach(self, motion: Motion) -> Array:
+    def reach(self, motion: ErrorSize) -> Array:
         """Metres from its reference within which the vehicle will stay, in every direction."""
         return self.clearance + dot(self._reach, motion.sizes)
 
@@ -125,17 +125,17 @@ class Margins:
         holding = norm(self.models.drift(reference, np.zeros(reference.shape)))
         return self.room - holding[..., None] * (1.0, 0.0, 0.0)
 
-    def slack(self, reference: Array, motion: Motion) -> Array:
+    def slack(self, reference: Array, motion: ErrorSize) -> Array:
         """(..., n, columns) in metres. Holding `reference` is safe if none is negative."""
         room = self.fence.distances(reference)
-        if self.limited or self.nearby is not None:
+        if self.limited or self.peers is not None:
             parts = [room]
             if self.limited and self.pulled:
                 parts.append(self.limit_room(reference) * self._to_metres)
             elif self.limited:
                 parts.append(self._limit_slack + 0 * reference[..., :1])
-            if self.nearby is not None:
-                parts.append(self.nearby.distances(reference))
+            if self.peers is not None:
+                parts.append(self.peers.distances(reference))
             room = np.concatenate(parts, axis=-1)
         return room - (self._at_rest + apply(self._prices, motion.sizes))
 
@@ -145,11 +145,11 @@ class Margins:
     def boundaries(self, reference: Array) -> tuple[Array, Array]:
         """Normals (n, m, d) and distances (n, m) of the fence's faces, then of the planes."""
         normals, distances = self.fence.faces(reference)
-        if self.nearby is None:
+        if self.peers is None:
             return normals, distances
         return (
-            np.concatenate((normals, self.nearby.normals), axis=1),
-            np.concatenate((distances, self.nearby.distances(reference)[:, :-1]), axis=1),
+            np.concatenate((normals, self.peers.normals), axis=1),
+            np.concatenate((distances, self.peers.distances(reference)[:, :-1]), axis=1),
         )
 
     def holding(self, reference: Array) -> tuple[Array, Array]:
@@ -178,8 +178,8 @@ class Margins:
             if column < len(LIMITS):
                 return LIMITS[column]
             column -= len(LIMITS)
-        assert self.nearby is not None
-        return self.peer_name(self.nearby.peer[row, column // 2] if column < 2 * PEERS else -1)
+        assert self.peers is not None
+        return self.peer_name(self.peers.peer[row, column // 2] if column < 2 * PEERS else -1)
 
     def peer_name(self, peer: float) -> str:
         return f"separation from {self._names[int(peer)]}" if peer >= 0 else "separation"
@@ -188,4 +188,4 @@ class Margins:
 def safe_share(before: Array, after: Array) -> Array:
     """(n,): the part of a step that leaves no slack negative, if each changes linearly along it."""
     room = np.maximum(before, 0.0)
-    return least(np.where(after < 0, room / (room - np.minimum(after, -TINY)), 1.0))
+    return row_min(np.where(after < 0, room / (room - np.minimum(after, -TINY)), 1.0))

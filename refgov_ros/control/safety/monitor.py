@@ -6,7 +6,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask, highest, norm, some
 from refgov_ros.control.safety.error_budget import FLOOR
-from refgov_ros.control.safety.margins import Margins, Motion
+from refgov_ros.control.safety.margins import ErrorSize, Margins
 from refgov_ros.control.swarm import Swarm
 
 _CHECKS = 4  # per memory time
@@ -47,7 +47,7 @@ class Monitor:
         )
         self._start, self._residue, self._last_rate = np.zeros((3, 2, n, d))
         self._ticks: list[Array] = []  # since the last check; summed in one go, which is faster
-        self._spans: list[float] = []
+        self._dts: list[float] = []
         self._any_follows = some(self._tracking)
         self._activity, self._elapsed = np.zeros(n), 0.0
         self._watching = np.zeros(n, dtype=bool)
@@ -67,24 +67,24 @@ class Monitor:
         self.excess = self.excess * ~rows
         self.broken = self.broken & ~rows
 
-    def add(self, velocity: Array, acceleration: Array, motion: Motion, span: float) -> bool:
+    def add(self, velocity: Array, acceleration: Array, motion: ErrorSize, dt: float) -> bool:
         """Account for one tick, by its first instant. True when `check` is due."""
         self._ticks += (velocity, acceleration, motion.sizes)
-        self._spans.append(span)
-        self._elapsed += span
-        return self._elapsed * _CHECKS >= self._memory or len(self._spans) >= _LONGEST
+        self._dts.append(dt)
+        self._elapsed += dt
+        return self._elapsed * _CHECKS >= self._memory or len(self._dts) >= _LONGEST
 
     def check(
-        self, position: Array, velocity: Array, drift: Array, certified: Array, span: float
+        self, position: Array, velocity: Array, drift: Array, certified: Array, dt: float
     ) -> None:
         """Update `broken` and `excess`. `certified` is the position that an autopilot follows."""
-        ticks, spans = np.concatenate(self._ticks, axis=1), np.array(self._spans)
+        ticks, dts = np.concatenate(self._ticks, axis=1), np.array(self._dts)
         n, d = position.shape
-        ticks = ticks.reshape(n, len(spans), 2 * d + 2)
+        ticks = ticks.reshape(n, len(dts), 2 * d + 2)
         self._activity = np.maximum(self._activity, np.maximum.reduce(ticks[..., -1], axis=1))
         state, rate = np.array([position, velocity]), np.array([velocity, drift])
-        explained = (spans @ ticks[..., :-2]).reshape(n, 2, d).swapaxes(0, 1)
-        explained += span / 2 * (rate - self._last_rate)  # the trapezoid rule
+        explained = (dts @ ticks[..., :-2]).reshape(n, 2, d).swapaxes(0, 1)
+        explained += dt / 2 * (rate - self._last_rate)  # the trapezoid rule
         fade = min(self._elapsed / self._memory, 1.0)
         self._residue = self._residue * (1 - fade) + (state - self._start - explained)
         self._residue *= self._watching[:, None]
@@ -94,7 +94,7 @@ class Monitor:
             self._weigh(over, lag * self._watching, fade)
         self._start, self._last_rate = state, rate
         self._activity *= 1 - fade / 2
-        self._ticks, self._spans, self._elapsed = [], [], 0.0
+        self._ticks, self._dts, self._elapsed = [], [], 0.0
         self._watching[:] = True
 
     def _weigh(self, over: Array, lag: Array, fade: float) -> None:

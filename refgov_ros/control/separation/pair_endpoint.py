@@ -6,16 +6,16 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask, limit
 from refgov_ros.control.safety.margins import Margins
-from refgov_ros.control.separation.peer_table import Nearby
-from refgov_ros.control.separation.protocol import Presence, Separation, message_width
+from refgov_ros.control.separation.peer_table import PeerTable
+from refgov_ros.control.separation.protocol import PairProtocol, Presence, message_width
 from refgov_ros.control.swarm import Swarm
-from refgov_ros.control.tracker.dead_reckoning import Navigation
+from refgov_ros.control.tracker.dead_reckoning import DeadReckoning
 
 
-class Liaison:
+class PairEndpoint:
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, margins: Margins) -> None:
         self._swarm, self._margins = swarm, margins
-        self._separation = Separation(swarm, indices, boot)
+        self._protocol = PairProtocol(swarm, indices, boot)
         self._none = np.zeros((0, message_width(swarm.dimension)))
         self.inbox: list[Array] = []
         self.due = -np.inf  # the time of the next round
@@ -25,11 +25,11 @@ class Liaison:
         self._braking = 12 / (kd - np.sqrt(np.maximum(kd**2 - 4 * kp, 0))).min(axis=1)
 
     def restart(self, rows: Mask, boot: int) -> None:
-        self._separation.restart(rows, boot)
+        self._protocol.restart(rows, boot)
         self._coasting[rows], self.unready = np.inf, self.unready | rows
 
     def awaited(self, row: int) -> list[str]:
-        return self._separation.awaited(row)
+        return self._protocol.awaited(row)
 
     def exchange(
         self,
@@ -38,10 +38,10 @@ class Liaison:
         state: tuple[Array, Array],
         wish: Array,
         free: Mask,
-        navigation: Navigation,
-    ) -> tuple[Array, Nearby]:
+        dead_reckoning: DeadReckoning,
+    ) -> tuple[Array, PeerTable]:
         """One round: the messages to send, and the planes to obey from now on."""
-        margins, absurd, adrift = self._margins, self._swarm.absurd, navigation.adrift
+        margins, absurd, adrift = self._margins, self._swarm.absurd, dead_reckoning.adrift
         self.due = now + 0.999 / self._swarm.law.rate
         inbox, self.inbox = np.concatenate([self._none, *self.inbox]), []
         reach = margins.reach(margins.motion(state[0] - reference, state[1]))
@@ -50,6 +50,6 @@ class Liaison:
         reach[adrift & (now - self._coasting < self._braking)] = absurd
         wish = limit(wish, absurd) * free[:, None]
         own = Presence(reference, wish, reach, margins.clearance, free * 1.0)
-        answer = self._separation.exchange(own, inbox, adrift, navigation.known)
-        self.unready = ~self._separation.ready
+        answer = self._protocol.exchange(own, inbox, adrift, dead_reckoning.known)
+        self.unready = ~self._protocol.ready
         return answer

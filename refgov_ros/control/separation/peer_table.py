@@ -8,7 +8,7 @@ from refgov_ros.control.geometry.fence import FAR
 PEERS = 8
 
 
-class Nearby:
+class PeerTable:
     """Views of a table (n, PEERS + 1, 4 d + 5).
 
     A row is a peer, with two planes: the agreed one and a proposed one. The last row is the

@@ -13,7 +13,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import TINY, Array, Indices, Mask, apply, dot, limit, norm
 from refgov_ros.control.geometry.fence import FAR
-from refgov_ros.control.separation.peer_table import PEERS, Nearby
+from refgov_ros.control.separation.peer_table import PEERS, PeerTable
 from refgov_ros.control.swarm import Swarm
 
 # A message is one row: these columns, then a plane (d + 1), then the sender's `Presence` (2 d + 3).
@@ -43,7 +43,7 @@ class Presence(NamedTuple):
         return cls(rows[..., :d], rows[..., d:-3], rows[..., -3], rows[..., -2], rows[..., -1])
 
 
-class Separation:
+class PairProtocol:
     """The protocol for a batch. State is (n, N): this vehicle, by every vehicle of the swarm."""
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int) -> None:
@@ -92,7 +92,7 @@ class Separation:
 
     def exchange(
         self, own: Presence, inbox: Array, adrift: Mask, located: Mask
-    ) -> tuple[Array, Nearby]:
+    ) -> tuple[Array, PeerTable]:
         """One round: the messages to send, and the planes to obey from now on.
 
         Vehicles that are `adrift` are not under our control, and give up the planes they cross.
@@ -118,7 +118,7 @@ class Separation:
         if len(fresh[0]):
             distances[fresh] = self._propose(fresh[0], fresh[1], packed)
         sends = np.nonzero((wanted | self._pending) & located[:, None])
-        return self._outbox(sends[0], sends[1], cramped, packed), self._nearby(own, distances)
+        return self._outbox(sends[0], sends[1], cramped, packed), self._peer_table(own, distances)
 
     def _distances(self, reference: Array) -> Array:
         return apply(self._planes, _lifted(reference)).min(axis=0) - self._half
@@ -221,10 +221,10 @@ class Separation:
             )
         )
 
-    def _nearby(self, own: Presence, distances: Array) -> Nearby:
+    def _peer_table(self, own: Presence, distances: Array) -> PeerTable:
         n, total = distances.shape
-        table = Nearby.blank(n, self._swarm.dimension)
-        view = Nearby(table)
+        table = PeerTable.blank(n, self._swarm.dimension)
+        view = PeerTable(table)
         rows = np.arange(n)[:, None]
         if total > PEERS:
             order = np.argpartition(distances, PEERS, axis=1)
@@ -240,7 +240,7 @@ class Separation:
         view.peer[:, :count] = np.where(distances[rows, peers] < FAR / 2, peers, -1)
         view.position[:, :count], view.clearance[:, :count] = other.reference, other.clearance
         view.yields[:, :count], view.wish[:, :count] = other.yields, other.wish
-        return Nearby(table)
+        return PeerTable(table)
 
 
 def _lifted(points: Array) -> Array:

@@ -18,7 +18,7 @@ class Fix(NamedTuple):
     anchored: Mask  # its reference starts afresh from this position
 
 
-class Navigation:
+class DeadReckoning:
     def __init__(self, margins: Margins, gaps: Array, absurd: float) -> None:
         self._margins, self._gaps, self._absurd = margins, gaps * (1 + 1e-9), absurd
         self.known, self.adrift = np.zeros((2, len(gaps)), dtype=bool)
@@ -43,15 +43,15 @@ class Navigation:
         fresh: Mask | None,
         engaged: Mask,
         last: tuple[Array, Array, Array, Array],
-        span: float,
+        dt: float,
     ) -> Fix:
-        """`last` is the position, velocity, command and reference of `span` seconds ago."""
+        """`last` is the position, velocity, command and reference of `dt` seconds ago."""
         (position, velocity), (*before, command, reference) = odometry, last
         measured = np.abs(np.hstack(odometry)).max(axis=1) < self._absurd
         if fresh is not None:
             measured &= fresh
         if not measured.all():
-            guess = self._margins.models.propagate(before[0], before[1], lambda _: command, span)
+            guess = self._margins.models.propagate(before[0], before[1], lambda _: command, dt)
             position = np.where(measured[:, None], position, guess[0] * self.known[:, None])
             velocity = np.where(measured[:, None], velocity, guess[1] * self.known[:, None])
         # After a long gap the way back to the old reference may no longer be clear.
@@ -61,6 +61,6 @@ class Navigation:
         anchored = (measured & (~self.known | self.adrift)) | found | ~engaged
         trusted = measured & (self._blind == 0) & ~anchored
         self.known, self.adrift = self.known | measured, ~engaged
-        self._blind = np.where(measured | ~self.known, 0.0, self._blind + span)
+        self._blind = np.where(measured | ~self.known, 0.0, self._blind + dt)
         self._steady = every(trusted)
         return Fix(position, velocity, measured, trusted, anchored)

@@ -62,10 +62,10 @@ class Observers:
     def reset(self, rows: Mask) -> None:
         self.modes[rows] = 0
 
-    def update(self, kick: Array, span: float, trusted: Mask) -> None:
-        """`kick` (n, d) is the change of velocity over `span` that the model does not explain."""
-        surprise = (kick - span * self.modes.real.sum(axis=1)) * trusted[:, None]
-        self.modes = (self.modes + self._gains * surprise[:, None]) * np.exp(self._poles * span)
+    def update(self, kick: Array, dt: float, trusted: Mask) -> None:
+        """`kick` (n, d) is the change of velocity over `dt` that the model does not explain."""
+        surprise = (kick - dt * self.modes.real.sum(axis=1)) * trusted[:, None]
+        self.modes = (self.modes + self._gains * surprise[:, None]) * np.exp(self._poles * dt)
 
     def estimate(self, excess: Array) -> Array:
         """Cut to the bound, so that the margins hold however wrong it is while it learns."""

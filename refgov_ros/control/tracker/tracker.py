@@ -23,12 +23,12 @@ from refgov_ros.control.arrays import (
 from refgov_ros.control.safety.guard import Guard
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.monitor import Monitor
-from refgov_ros.control.separation.pair_endpoint import Liaison
-from refgov_ros.control.separation.peer_table import Nearby
+from refgov_ros.control.separation.pair_endpoint import PairEndpoint
+from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.separation.protocol import message_width
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
-from refgov_ros.control.tracker.dead_reckoning import Fix, Navigation
+from refgov_ros.control.tracker.dead_reckoning import DeadReckoning, Fix
 from refgov_ros.control.tracker.internal_model import Observers
 
 REQUEST_LIFE = 5  # governor periods for which a requested velocity is followed
@@ -48,7 +48,7 @@ class TrackerState(NamedTuple):
     acceleration: Array
     margin: Array  # (n,): the least slack, in metres
     excess: Array  # (n,): m/s^2 by which a bound was lately seen to be broken
-    nearby: Array | None  # `Nearby`'s table; None without separation
+    nearby: Array | None  # `PeerTable`'s table; None without separation
 
 
 class Tracker:
@@ -66,10 +66,12 @@ class Tracker:
         self.margins = margins = Margins(swarm, indices)
         speeds, gaps = np.array([(v.limits.speed, v.longest_gap) for v in vehicles]).T
         self._guard = Guard(swarm, margins, speeds, guard)
-        self._navigation = Navigation(margins, gaps, swarm.absurd)
+        self._dead_reckoning = DeadReckoning(margins, gaps, swarm.absurd)
         self._monitor = Monitor(swarm, indices, margins)
         self._observers = Observers(vehicles) if any(v.internal_model for v in vehicles) else None
-        self._liaison = Liaison(swarm, indices, boot, margins) if swarm.separation else None
+        self._pair_endpoint = (
+            PairEndpoint(swarm, indices, boot, margins) if swarm.separation else None
+        )
         self._widens = swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
         self._tick = np.array([v.longest_tick for v in vehicles])
@@ -110,41 +112,41 @@ class Tracker:
 
     def receive(self, messages: Array) -> None:
         """Take separation messages (m, width) from other trackers' `outbox`."""
-        if self._liaison is not None:
-            self._liaison.inbox.append(messages)
+        if self._pair_endpoint is not None:
+            self._pair_endpoint.inbox.append(messages)
 
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would."""
-        self._navigation.restart(rows)
+        self._dead_reckoning.restart(rows)
         self._expires[rows] = self._first_expiry = -np.inf
-        if self._liaison is not None:
-            self._liaison.restart(rows, boot)
+        if self._pair_endpoint is not None:
+            self._pair_endpoint.restart(rows, boot)
 
     def step(
         self, now: float, position: Array, velocity: Array, fresh: Mask | None = None
     ) -> TrackerState:
         """One tick. Rows of odometry (n, d) that are not `fresh`, or not finite, are bridged."""
-        span = 0.0 if self._time is None else max(now - self._time, 0.0)
+        dt = 0.0 if self._time is None else max(now - self._time, 0.0)
         self._time = now
         margins, reference, status = self.margins, self.state.reference, self._all_ok.copy()
         if now > self._first_expiry or some(self.hold):
             status[now > self._expires] = Status.STALE.value
             status[self.hold] = Status.HELD.value
         fix, anchored, ours = None, self._nobody, self._everyone
-        if fresh is not None or not self._navigation.routine(position, velocity, self.engaged):
-            fix = self._fix((position, velocity), fresh, span, status)
+        if fresh is not None or not self._dead_reckoning.routine(position, velocity, self.engaged):
+            fix = self._fix((position, velocity), fresh, dt, status)
             position, velocity, anchored = fix.position, fix.velocity, fix.anchored
             reference = np.where(anchored[:, None], position, reference)
-            ours = self._navigation.known & self.engaged
+            ours = self._dead_reckoning.known & self.engaged
         drift = margins.models.drift(position, velocity)
-        sure = self._certified_motion(position, velocity, anchored, span)
-        self._watch(position, velocity, drift, sure[0], fix.trusted if fix else ours, span)
-        self._late = self._tick * (1 + 1e-6) < span if span > self._shortest else self._nobody
-        if self._liaison is not None:
-            self._separate(self._liaison, now, reference, sure, status)
+        sure = self._certified_motion(position, velocity, anchored, dt)
+        self._watch(position, velocity, drift, sure[0], fix.trusted if fix else ours, dt)
+        self._late = self._tick * (1 + 1e-6) < dt if dt > self._shortest else self._nobody
+        if self._pair_endpoint is not None:
+            self._separate(self._pair_endpoint, now, reference, sure, status)
 
-        step = self._step(status, span)
-        reference, margin = self._guard.advance(reference, step, sure, ours, span)
+        step = self._step(status, dt)
+        reference, margin = self._guard.advance(reference, step, sure, ours, dt)
         kp, kd = self._report(status, position, margin, ours, fix is None)
 
         feedback = kp * (reference - position) - kd * velocity
@@ -157,11 +159,11 @@ class Tracker:
         if self._clips and some(clipped := norm(command) > self._accel):
             command = limit(command, self._accel * (1 - 1e-15))
             status[clipped & ours & (status != Status.OUTSIDE)] = Status.SATURATED.value
-        known = self._navigation.known
+        known = self._dead_reckoning.known
         if fix is not None:
             command = command * known[:, None]
         self._position, self._velocity, self._drift = position, velocity, drift
-        table = None if margins.nearby is None else margins.nearby.table
+        table = None if margins.peers is None else margins.peers.table
         self.state = TrackerState(
             status, known, command, reference, *sure, acceleration, margin, margins.excess, table
         )
@@ -174,8 +176,8 @@ class Tracker:
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
         status = Status(self.state.status[row])
-        if status is Status.WAITING and self.state.known[row] and self._liaison is not None:
-            return "no separating plane yet with " + ", ".join(self._liaison.awaited(row)[:5])
+        if status is Status.WAITING and self.state.known[row] and self._pair_endpoint is not None:
+            return "no separating plane yet with " + ", ".join(self._pair_endpoint.awaited(row)[:5])
         if status is Status.OUTSIDE_BOUNDS:
             return "bounds.jitter" if self._late[row] else self._monitor.cause(row)
         if status is Status.OUTSIDE:
@@ -186,12 +188,12 @@ class Tracker:
         return _CAUSES.get(status, "")
 
     def _fix(
-        self, odometry: tuple[Array, Array], fresh: Mask | None, span: float, status: Indices
+        self, odometry: tuple[Array, Array], fresh: Mask | None, dt: float, status: Indices
     ) -> Fix:
         """The state at a tick that is not routine; `status` is told why."""
-        navigation, last = self._navigation, self.state
+        navigation, last = self._dead_reckoning, self.state
         before = self._position, self._velocity, last.command, last.reference
-        fix = navigation.fix(odometry, fresh, self.engaged, before, span)
+        fix = navigation.fix(odometry, fresh, self.engaged, before, dt)
         self._monitor.interrupt(~fix.trusted)
         self._monitor.reset(fix.anchored)
         if self._observers is not None:
@@ -204,15 +206,15 @@ class Tracker:
         return fix
 
     def _certified_motion(
-        self, position: Array, velocity: Array, anchored: Mask, span: float
+        self, position: Array, velocity: Array, anchored: Mask, dt: float
     ) -> tuple[Array, Array]:
         if not self._any_modelled:
             return position, velocity
         last = self.state
         own = self.margins.models.propagate(
-            last.position, last.velocity, lambda _: self._model_command, span
+            last.position, last.velocity, lambda _: self._model_command, dt
         )
-        keep = (self._modelled & ~anchored & self._navigation.known)[:, None]
+        keep = (self._modelled & ~anchored & self._dead_reckoning.known)[:, None]
         at_anchor = velocity * (self.engaged | ~self._modelled)[:, None]
         return np.where(keep, own[0], position), np.where(keep, own[1], at_anchor)
 
@@ -223,25 +225,25 @@ class Tracker:
         drift: Array,
         certified: Array,
         trusted: Mask,
-        span: float,
+        dt: float,
     ) -> None:
         """Compare the last tick's motion with its command: for the observers, and the monitor."""
         models, monitor = self.margins.models, self._monitor
         expected = self.state.command if models.free else self.state.command + self._drift
         if self._observers is not None:
-            kick = velocity - self._velocity - span * (expected + (drift - self._drift) / 2)
-            self._observers.update(kick, span, trusted)
+            kick = velocity - self._velocity - dt * (expected + (drift - self._drift) / 2)
+            self._observers.update(kick, dt, trusted)
         if models.local:
             expected = self.state.command + models.acceleration(self._position, self._velocity)
             drift = models.acceleration(position, velocity)
-        if monitor.add(self._velocity, expected, self._guard.motion, span):
-            monitor.check(position, velocity, drift, certified, span)
+        if monitor.add(self._velocity, expected, self._guard.motion, dt):
+            monitor.check(position, velocity, drift, certified, dt)
             if self._widens and monitor.excess is not self.margins.excess:
                 self.margins.widen(monitor.excess)
 
     def _separate(
         self,
-        liaison: Liaison,
+        liaison: PairEndpoint,
         now: float,
         reference: Array,
         state: tuple[Array, Array],
@@ -250,20 +252,20 @@ class Tracker:
         self.outbox = self._no_mail
         if now >= liaison.due:
             self.outbox, nearby = liaison.exchange(
-                now, reference, state, self._wish, status == Status.OK.value, self._navigation
+                now, reference, state, self._wish, status == Status.OK.value, self._dead_reckoning
             )
             blind = not self._guard.on
-            self.margins.nearby = Nearby(Nearby.blank(*reference.shape)) if blind else nearby
+            self.margins.peers = PeerTable(PeerTable.blank(*reference.shape)) if blind else nearby
         if some(liaison.unready):
             status[liaison.unready & (status <= Status.STALE) & self.engaged] = Status.WAITING.value
 
-    def _step(self, status: Indices, span: float) -> Array:
+    def _step(self, status: Indices, dt: float) -> Array:
         """How far the governors ask the references to move, for the vehicles that are free to."""
         lagging = self._any_modelled and some(self._monitor.broken)  # an autopilot, to wait for
-        if span <= self._shortest and not lagging and not some(status):
-            return self._wanted * span
+        if dt <= self._shortest and not lagging and not some(status):
+            return self._wanted * dt
         free = (status == Status.OK.value) & ~(self._modelled & self._monitor.broken)
-        return self._wanted * (np.minimum(span, self._tick) * free)[:, None]
+        return self._wanted * (np.minimum(dt, self._tick) * free)[:, None]
 
     def _report(
         self, status: Indices, position: Array, margin: Array, ours: Mask, routine: bool

@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from refgov_ros.interfaces import topics
 from refgov_ros.launcher.plan import Setup, chosen
 from refgov_ros.nodes.runtime.loop import Loop
-from refgov_ros.nodes.simulator.fault_injector import Seat, Stagehand, concerned
+from refgov_ros.nodes.simulator.fault_injector import FaultInjector, NodeKey, concerned
 from refgov_ros.nodes.simulator.radio import relayed
 from refgov_ros.scenario import Scenario
 
@@ -28,16 +28,18 @@ class Host:
         rclpy.init(args=ros, signal_handler_options=SignalHandlerOptions.NO)
         self._scenario, self._setup, self._tell = scenario, setup, tell
         self._indices = chosen(scenario, setup.vehicles)
-        self._nodes: dict[Seat, Any] = {}
+        self._nodes: dict[NodeKey, Any] = {}
         self._loop = Loop(rclpy.get_default_context())
-        self._stagehand: Stagehand | None = None
+        self._fault_injector: FaultInjector | None = None
 
     def start(self, kinds: Sequence[str]) -> None:
         for kind in kinds:
             for index in self._indices if kind in _PER_VEHICLE else [-1]:
                 self._nodes[kind, index] = self._make(kind, index)
-        if self._setup.simulated and (seats := concerned(self._scenario, self._nodes)):
-            self._nodes["stagehand", -1] = self._stagehand = Stagehand(self._scenario, seats)
+        if self._setup.simulated and (keys := concerned(self._scenario, self._nodes)):
+            self._nodes["fault_injector", -1] = self._fault_injector = FaultInjector(
+                self._scenario, keys
+            )
         self._loop.nodes = list(self._nodes.values())
 
     def _make(self, kind: str, index: int) -> Any:
@@ -89,17 +91,17 @@ class Host:
             return
         loop = self._loop
         while not (loop.spin_once() and (stopped() or any(n.finished for n in loop.nodes))):
-            if self._stagehand is not None and self._stagehand.perform(self._act):
+            if self._fault_injector is not None and self._fault_injector.perform(self._act):
                 loop.poll()  # a fast simulation would be far on by the next chores
 
-    def _act(self, event: str, seat: Seat) -> None:
+    def _act(self, event: str, key: NodeKey) -> None:
         if event in ("hold", "release"):
-            self._nodes[seat].hold(event == "hold")
+            self._nodes[key].hold(event == "hold")
             return
-        if (old := self._nodes.pop(seat, None)) is not None:
+        if (old := self._nodes.pop(key, None)) is not None:
             old.destroy_node()
         if event != "stop_governor":
-            self._nodes[seat] = self._make(*seat)
+            self._nodes[key] = self._make(*key)
         self._loop.nodes = list(self._nodes.values())
 
     def close(self) -> bool:

@@ -9,7 +9,7 @@ from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.network import Radio
 
 
-class Director:
+class EventPlayer:
     """The simulator's part. It sends goals and offsets as an operator would, and cuts links."""
 
     def __init__(self, node: LoopNode, scenario: Scenario, world: World, radio: Radio) -> None:

@@ -20,7 +20,7 @@ from refgov_ros.nodes.runtime.base import (
     stamp_of,
 )
 from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
-from refgov_ros.nodes.simulator.events import Director
+from refgov_ros.nodes.simulator.events import EventPlayer
 from refgov_ros.nodes.simulator.radio import Relay
 from refgov_ros.nodes.simulator.vehicle_port import VehiclePort
 from refgov_ros.nodes.simulator.world import World
@@ -50,7 +50,7 @@ class SimulatorNode(LoopNode):
         self._until = run_time(scenario, setup) or math.inf
         self._health = Health(self)
         self._relay = Relay(self, scenario, indices)
-        self._director = Director(self, scenario, world, self._relay.radio)
+        self._event_player = EventPlayer(self, scenario, world, self._relay.radio)
         self._clock_out = self.publisher(topics.CLOCK) if setup.lockstep and whole else None
         self._truths = self.publisher(topics.TRUTH, topics.truth_name(scenario, indices))
         self._truth = message_type(topics.TRUTH)(vehicles=array("I", indices))
@@ -107,13 +107,13 @@ class SimulatorNode(LoopNode):
         )[::-1]
         while world.next_time <= min(now - self._started, self._until) + 1e-9:
             # A command acts from when it was sent, so its latency counts as on a vehicle.
-            end, span = world.next_time, max(world.next_time - world.time, 1e-9)
+            end, dt = world.next_time, max(world.next_time - world.time, 1e-9)
             effect = world.command.copy()
             while heard and (sent := (heard[-1][0] - self._epoch) / SECOND) <= end:
                 _, row, _, message = heard.pop()
                 before = world.command[row].copy()
                 self._ports[row].read(*message, world, row)
-                effect[row] += (world.command[row] - before) * min((end - sent) / span, 1.0)
+                effect[row] += (world.command[row] - before) * min((end - sent) / dt, 1.0)
             rows.update(self._step(effect))
         for _, row, _, message in reversed(heard):
             self._ports[row].read(*message, world, row)
@@ -127,7 +127,7 @@ class SimulatorNode(LoopNode):
         truth.position, truth.velocity = floats(world.plant.position), floats(world.plant.velocity)
         self._truths.publish(truth)
         self._steps += 1
-        self._director.play(self._stamp)
+        self._event_player.play(self._stamp)
         self._relay.carry(world.time)
         return rows
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from refgov_ros.control.arrays import Array, norm, unit
-from refgov_ros.control.safety.error_budget import allowances
+from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Scenario, from_mapping, parse
 from refgov_ros.scenario.reader import read_document
@@ -74,7 +74,7 @@ def _move(scenario: Scenario, document: Document, random: Generator) -> None:
     swarm = scenario.swarm
     vehicles, pad = swarm.vehicles, swarm.scale / 4
     starts, targets = np.array([(v.start, v.target) for v in vehicles]).swapaxes(0, 1)
-    standoffs = [a.standoff for a in allowances(swarm, list(vehicles))]
+    standoffs = [a.standoff for a in error_budgets(swarm, list(vehicles))]
 
     def allowed(index: int, points: Array) -> Array:
         distances = [rule.shape.distance(points) for rule in vehicles[index].rules]

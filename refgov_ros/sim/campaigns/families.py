@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from refgov_ros.control.arrays import Array, least, norm, unit
+from refgov_ros.control.arrays import Array, norm, row_min, unit
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.campaigns.cases import Document, outage, partition, scatter
 
@@ -138,7 +138,7 @@ def obstacles(seed: int) -> Scenario:
             }
 
     def clear(_: int, points: Array) -> Array:
-        return least(norm(points[:, None, :axes] - centers) - radii) > 0
+        return row_min(norm(points[:, None, :axes] - centers) - radii) > 0
 
     scene.set("start", scatter(random, scene.count, box, clear))
     scene.aim(random.uniform(-4.5, 4.5, d), 1)

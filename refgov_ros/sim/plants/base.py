@@ -64,11 +64,11 @@ class ModelPlant:
             math.sqrt(slopes[:, 0].max()), slopes[:, 1].max(), self._disturbance.fastest
         )
         self._linear = not self._models.others and not self._disturbance.varies
-        self._span, self._change = 0.0, np.zeros(0)
+        self._dt, self._change = 0.0, np.zeros(0)
 
     def advance(self, command: Array, t: float, dt: float) -> None:
-        if not self._linear or abs(dt - self._span) > 1e-9 * dt:
-            self._span, self._change = dt, np.zeros(0)
+        if not self._linear or abs(dt - self._dt) > 1e-9 * dt:
+            self._dt, self._change = dt, np.zeros(0)
             self.position, self.velocity = self._integrate(
                 self.position, self.velocity, command, t, dt, 1.0
             )

@@ -67,10 +67,10 @@ class BasiliskPlant:
     def advance(self, command: Array, t: float, dt: float) -> None:
         steps, d = math.ceil(dt * self._pace), command.shape[1]
         for step in range(steps):
-            span_ns = round(dt / steps * 1e9)
+            dt_ns = round(dt / steps * 1e9)
             push = command + self._disturbance(t + (step + 0.5) * dt / steps)
-            inertial = push @ self._axes(self._elapsed_ns + span_ns / 2)[:d]
-            self._elapsed_ns += span_ns
+            inertial = push @ self._axes(self._elapsed_ns + dt_ns / 2)[:d]
+            self._elapsed_ns += dt_ns
             for deputy, acceleration in zip(self._deputies, inertial, strict=True):
                 deputy.step(acceleration, self._elapsed_ns)
         states = np.array([deputy.state() for deputy in self._deputies])

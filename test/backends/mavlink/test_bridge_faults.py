@@ -9,7 +9,7 @@ from test_bridge_flight import DIRECT
 from refgov_ros.backends.mavlink import authority, telemetry
 from refgov_ros.backends.mavlink.authority import State
 from refgov_ros.backends.motion import Motion
-from refgov_ros.control.separation.peer_table import Nearby
+from refgov_ros.control.separation.peer_table import PeerTable
 
 
 def at_rest(mock):
@@ -208,6 +208,6 @@ def test_the_room_to_brake_is_not_given_away_to_an_oncoming_vehicle(airfield, fa
         field.run(0.1)
         # Wherever the second may go, it is clear of the point where the first will stop.
         stop = first.authority.setpoint.reference[None]
-        assert Nearby(second.tracker.state.nearby).distances(stop).min() < -1
+        assert PeerTable(second.tracker.state.nearby).distances(stop).min() < -1
     assert first.authority.state is State.HOLDING
     assert 1 <= field.separation() < 3

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 from swarms import swarm
 
-from refgov_ros.control.separation.protocol import RECEIVER, Presence, Separation, message_width
+from refgov_ros.control.separation.protocol import RECEIVER, PairProtocol, Presence, message_width
 
 STARTS = np.array([[-0.6, 0.0], [0.6, 0.0]])
 PAIR = swarm(STARTS, [0, 0], each={"offset": -STARTS}, separation=0.5).swarm
@@ -18,7 +18,7 @@ sides = st.integers(0, 1)
 class Pair(RuleBasedStateMachine):
     """Two vehicles that jump anywhere their planes allow, on a network that keeps everything."""
 
-    protocol = Separation
+    protocol = PairProtocol
 
     def __init__(self):
         super().__init__()
@@ -77,7 +77,7 @@ def test_no_order_of_messages_brings_them_too_close():
     run_state_machine_as_test(Pair, settings=SEARCH)
 
 
-class Hasty(Separation):
+class Hasty(PairProtocol):
     """Obeys only its newest plane, without waiting for the answer."""
 
     def _propose(self, rows, peers, packed):
@@ -86,7 +86,7 @@ class Hasty(Separation):
         return distances
 
 
-class Credulous(Separation):
+class Credulous(PairProtocol):
     """Takes a proposal whatever its stamp."""
 
     def _answer(self, rows, peers, inbox, packed):

@@ -32,8 +32,8 @@ class Trace(Observer):
     def ticked(self, t, indices, position, velocity, reference, command):
         self._rows.append((position, velocity, command.copy()))
 
-    def tracked(self, t, crew):
-        self._said.append(crew.tracker.state.position)
+    def tracked(self, t, batch):
+        self._said.append(batch.tracker.state.position)
 
     def arrays(self):
         """True position, true velocity, command and certified position, each (T, N, d)."""

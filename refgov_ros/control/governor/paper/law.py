@@ -1,7 +1,7 @@
 """The paper's governor, as printed: one QP for the network, with a hard agreement equality.
 
 On a strongly connected graph the equality says rho_i = w - alpha_c (g_i - offset_i) for one common
-vector w, so the QP is a projection of an average, which `Agreement` solves.
+vector w, so the QP is a projection of an average, which `Consensus` solves.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from refgov_ros.control.arrays import Array, Mask, apply, dot, norm
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.geometry.projection import project
-from refgov_ros.control.governor.consensus import _ROWS, Agreement
+from refgov_ros.control.governor.consensus import _ROWS, Consensus
 from refgov_ros.control.governor.law import Decision, Situation
 from refgov_ros.control.governor.paper.shaping import TangentialShaping
 from refgov_ros.control.governor.progress import patience
@@ -33,7 +33,7 @@ def paper_rows(
     if fence.size > fence.flat:
         value, slope = fence.barriers(room[:, : fence.size])
         barrier = np.hstack((value / np.maximum(slope, 1 / FAR), room[:, fence.size :]))
-    if margins.nearby is not None:
+    if margins.peers is not None:
         planes = np.ones(room[:, fence.size :].shape)
         alpha = np.hstack((alpha, law.alpha_reference * planes))
         spans = np.hstack((spans, margins.softness[:, None] * planes))
@@ -77,8 +77,8 @@ def _domain_rows(
 
 
 class PaperLaw:
-    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, agreement: Agreement) -> None:
-        self._swarm, self._margins, self._costs, self._agreement = swarm, margins, costs, agreement
+    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
+        self._swarm, self._margins, self._costs, self._consensus = swarm, margins, costs, consensus
         shaping = swarm.law.shaping
         self._shaping = TangentialShaping(shaping, margins.fence) if shaping else None
         self._patience = patience(swarm.law, margins)
@@ -97,20 +97,20 @@ class PaperLaw:
         if self._shaping is not None:
             self._shaping.restart(rows)
 
-    def decide(self, now: float, span: float, seen: Situation) -> Decision:
+    def decide(self, now: float, dt: float, seen: Situation) -> Decision:
         law = self._swarm.law
         gradient = self._costs.gradient(seen.position - seen.offset - seen.target)
         if self._shaping is not None:
-            gradient = gradient + self._shaping.gradient(seen.reference, gradient, span)
+            gradient = gradient + self._shaping.gradient(seen.reference, gradient, dt)
         point = seen.reference - seen.offset
         drag = law.alpha_consensus * point
         normals, bounds = paper_rows(
             self._margins, law, seen.reference, seen.position, seen.velocity
         )
-        self._agreement.gather(now, np.ones(point.shape), drag - law.gain * gradient)
-        common, _, self._feasible = self._agreement.solve(normals, bounds - apply(normals, drag))
+        self._consensus.gather(now, np.ones(point.shape), drag - law.gain * gradient)
+        common, _, self._feasible = self._consensus.solve(normals, bounds - apply(normals, drag))
         velocity = (common - drag) * self._feasible[:, None]
-        self._unwatched += span
+        self._unwatched += dt
         if self._unwatched >= self._glance:
             # By the way made, not the velocity asked for: on a boundary the tracker refuses much.
             speed = norm(seen.reference - self._watched) / self._unwatched
@@ -130,7 +130,7 @@ class PaperLaw:
         slow = seen.free & self._feasible & (speed < 0.1 * brisk)
         if not slow.any():
             return slow
-        fence, heard, d = margins.fence, self._agreement.heard_rows, drag.shape[1]
+        fence, heard, d = margins.fence, self._consensus.heard_rows, drag.shape[1]
         room = margins.boundaries(seen.reference)[1] - margins.clearance[:, None]
         self._nearest = room.argmin(axis=1)
         if margins.pulled:
@@ -138,7 +138,7 @@ class PaperLaw:
         theirs = heard[..., d] + apply(heard[..., :d], drag)
         theirs[self._repeated(normals, room < near)] = FAR
         rows = np.hstack((normals[:, : fence.size], heard[..., :d]))
-        descent = self._agreement.center - drag
+        descent = self._consensus.center - drag
 
         def hurries(barriers: Array) -> Mask:
             wanted = project(descent, rows, np.hstack((barriers, theirs))).points
@@ -157,7 +157,7 @@ class PaperLaw:
 
     def _repeated(self, normals: Array, touching: Mask) -> Mask:
         """The rows heard for which our own stand in. The rest may be true barriers, and count."""
-        heard, d, faces = self._agreement.heard_rows, normals.shape[2], touching.shape[1]
+        heard, d, faces = self._consensus.heard_rows, normals.shape[2], touching.shape[1]
         parallel: Mask = (heard[..., :d] @ normals.transpose(0, 2, 1)).max(axis=2) > 1 - 1e-6
         if not self._one_fence:
             return parallel
@@ -170,5 +170,5 @@ class PaperLaw:
             return "limits.accel cannot hold a better point"
         if self._feasible[row]:
             return self._margins.boundary(row, int(self._nearest[row]))
-        owners = sorted({self._swarm.names[i] for i, _ in self._agreement.binding(row)})
+        owners = sorted({self._swarm.names[i] for i, _ in self._consensus.binding(row)})
         return "no reference velocities meet both agreement and the rows of " + ", ".join(owners)

@@ -22,13 +22,13 @@ def network_velocity(nominal: Array, drag: Array, normals: Array, bounds: Array)
 class FullQP:
     """The QP as the paper states it, in all N d unknowns, on OSQP and warm-started.
 
-    `agreement` (N, N) is the Laplacian, or another matrix that sends only equal values to zero.
+    `consensus` (N, N) is the Laplacian, or another matrix that sends only equal values to zero.
     """
 
     def __init__(
-        self, agreement: Array, dimension: int, tolerance: float = 1e-10, iterations: int = 10**6
+        self, consensus: Array, dimension: int, tolerance: float = 1e-10, iterations: int = 10**6
     ) -> None:
-        self._agree = sparse.kron(sparse.csr_matrix(agreement), sparse.eye(dimension), "coo")
+        self._agree = sparse.kron(sparse.csr_matrix(consensus), sparse.eye(dimension), "coo")
         self._agree.eliminate_zeros()
         self._tolerance, self._iterations = tolerance, iterations
         self._solver: osqp.OSQP | None = None

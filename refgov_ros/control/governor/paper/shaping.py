@@ -43,8 +43,8 @@ class TangentialShaping:
     def restart(self, rows: Mask) -> None:
         self.strength[rows], self.anchor[rows] = 0.0, np.nan
 
-    def gradient(self, reference: Array, cost_gradient: Array, span: float) -> Array:
-        """Advance the states by `span`, and return the sum of the gradients of Phi, (n, d)."""
+    def gradient(self, reference: Array, cost_gradient: Array, dt: float) -> Array:
+        """Advance the states by `dt`, and return the sum of the gradients of Phi, (n, d)."""
         settings, fence, faces = self._settings, self._fence, self._faces
         if not len(faces):
             return np.zeros(reference.shape)
@@ -54,9 +54,9 @@ class TangentialShaping:
         cosine = dot(fence.gradients(reference)[:, faces], unit(cost_gradient)[:, None])
         awake = _smoothstep(1 - value / settings.reach) * ~fence.convex[:, faces]
         awake *= _smoothstep((cosine - settings.alignment) / (1 - settings.alignment))
-        rise = -np.expm1(-settings.strength_rate * span)
+        rise = -np.expm1(-settings.strength_rate * dt)
         self.strength += rise * (settings.strength * awake - self.strength)
-        self.anchor -= np.expm1(-settings.anchor_rate * awake * span)[..., None] * (
+        self.anchor -= np.expm1(-settings.anchor_rate * awake * dt)[..., None] * (
             here - self.anchor
         )
         normals = np.stack(

@@ -13,7 +13,7 @@ from refgov_ros.control.arrays import Array, Mask, apply, dot, every, norm, some
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.geometry.projection import Projection, project
-from refgov_ros.control.governor.consensus import Agreement
+from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.governor.robust.routes import compass
 from refgov_ros.control.safety.margins import Margins
@@ -24,9 +24,9 @@ _PATIENCE = 60  # ticks without an answer, after which it says that there is non
 _RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust runs out
 
 
-class Goal:
-    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, agreement: Agreement) -> None:
-        self._swarm, self._margins, self._costs, self._agreement = swarm, margins, costs, agreement
+class CommonPoint:
+    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
+        self._swarm, self._margins, self._costs, self._consensus = swarm, margins, costs, consensus
         n, d = margins.kp.shape
         fence = margins.fence
         self.point = np.zeros((n, d))
@@ -52,39 +52,39 @@ class Goal:
         self._new |= rows
         self._made_for[rows], self._thwarted[rows] = FAR, 0.0
 
-    def update(self, now: float, span: float, seen: Situation) -> None:
+    def update(self, now: float, dt: float, seen: Situation) -> None:
         if some(self._new):
             self.point = np.where(self._new[:, None], seen.reference - seen.offset, self.point)
             self._new[:], self._solved_for = False, b""
         lowest = self._costs.lowest(self.point, seen.target)
-        news = self._agreement.gather(now, self._costs.curvature, lowest)
+        news = self._consensus.gather(now, self._costs.curvature, lowest)
         slots = seen.offset.tobytes() + self._margins.excess.tobytes()
         if news or slots != self._solved_for:
             self._solved_for = slots
             curved = self._offsets.shape[1] > self._margins.fence.flat
             found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
             self._answer, self._feasible = found.points, found.feasible
-        move = -math.expm1(-self._swarm.law.alpha_consensus * span) * (self._answer - self.point)
+        move = -math.expm1(-self._swarm.law.alpha_consensus * dt) * (self._answer - self.point)
         if not every(self._feasible) or some(self._thwarted):
             move = move * self._feasible[:, None]
             # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
-            self._thwarted = (self._thwarted + span) * ~self._feasible
+            self._thwarted = (self._thwarted + dt) * ~self._feasible
         self.point = self.point + move
 
     def conflict(self, row: int) -> str:
         names = self._swarm.names
-        owners = sorted({names[owner] for owner, _ in self._agreement.binding(row)})
+        owners = sorted({names[owner] for owner, _ in self._consensus.binding(row)})
         return "no common point leaves room for the slots of " + ", ".join(owners)
 
     def _bounds(self, offset: Array) -> Array:
         return self._offsets + apply(self._normals, offset) - self._margins.standoff[:, None]
 
     def _solve(self, offset: Array) -> Projection:
-        return self._agreement.solve(self._normals, self._bounds(offset))
+        return self._consensus.solve(self._normals, self._bounds(offset))
 
     def _solve_with_cuts(self, offset: Array) -> Projection:
         fence, standoff = self._margins.fence, self._margins.standoff
-        problem = np.hstack((self._agreement.center, offset))
+        problem = np.hstack((self._consensus.center, offset))
         changed = norm(problem - self._made_for) > 1e-3 * self._swarm.scale
         if changed.any():  # old cuts could hold the answer on the wrong side of an obstacle
             self._offsets[changed, fence.flat :], self._face[changed] = FAR, -1
@@ -142,18 +142,18 @@ class Goal:
 
     def _turn(self, row: int, cut: int, offset: Array) -> bool:
         """Move an obstacle's cut that conflicts with other rows to its best side that does not."""
-        margins, agreement, d = self._margins, self._agreement, offset.shape[1]
+        margins, consensus, d = self._margins, self._consensus, offset.shape[1]
         shape = margins.fence.shape(row, self._face[row, cut])
-        around = agreement.center[row] + offset[row] + self._swarm.scale * compass(d)
+        around = consensus.center[row] + offset[row] + self._swarm.scale * compass(d)
         normals = shape.normal(around)
         bounds = shape.distance(around) + dot(normals, offset[row] - around) - margins.standoff[row]
         others = np.column_stack((self._normals[row], self._bounds(offset)[row]))
         others[cut, d] = FAR
-        for known in (np.vstack((others, agreement.heard_rows[row, :, : d + 1])), others):
+        for known in (np.vstack((others, consensus.heard_rows[row, :, : d + 1])), others):
             rows = np.repeat(known[None], len(around), axis=0)
             rows[:, cut, :d], rows[:, cut, d] = normals, bounds
             center, weights = (
-                np.tile(a[row], (len(around), 1)) for a in (agreement.center, agreement.weights)
+                np.tile(a[row], (len(around), 1)) for a in (consensus.center, consensus.weights)
             )
             found = project(center, rows[..., :d], rows[..., d], weights)
             if found.feasible.any():

@@ -15,20 +15,20 @@ from refgov_ros.control.arrays import (
     dot,
     every,
     highest,
-    least,
     limit,
     norm,
+    row_min,
     some,
     unit,
 )
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.projection import project
-from refgov_ros.control.governor.consensus import Agreement
+from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Decision, Situation
 from refgov_ros.control.governor.progress import Progress
-from refgov_ros.control.governor.robust.common_point import Goal
-from refgov_ros.control.governor.robust.right_of_way import Courtesy
-from refgov_ros.control.governor.robust.routes import Steering
+from refgov_ros.control.governor.robust.common_point import CommonPoint
+from refgov_ros.control.governor.robust.right_of_way import RightOfWay
+from refgov_ros.control.governor.robust.routes import Routes
 from refgov_ros.control.safety.margins import LIMITS, Margins, safe_share
 from refgov_ros.control.separation.peer_table import PEERS
 from refgov_ros.control.status import Status
@@ -40,17 +40,17 @@ _REVIEW = 5  # ticks between looks at the progress and the route
 
 
 class RobustLaw:
-    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, agreement: Agreement) -> None:
+    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
         law = swarm.law
         self._swarm, self._margins = swarm, margins
-        self._goal = Goal(swarm, margins, costs, agreement)
+        self._common_point = CommonPoint(swarm, margins, costs, consensus)
         self._progress = Progress(law, margins, swarm.scale)
         hindered = swarm.separation or not margins.fence.convex.all()
-        self._steering = Steering(margins, swarm.separation) if law.shaping and hindered else None
+        self._routes = Routes(margins, swarm.separation) if law.shaping and hindered else None
         self._gain = law.sampled(law.gain)
         self._horizons = 1 / law.sampled(law.alpha_margin), 1 / law.sampled(law.alpha_domain)
         n = len(margins.kp)
-        self._courtesy = Courtesy(margins, agreement.indices, swarm.separation)
+        self._right_of_way = RightOfWay(margins, consensus.indices, swarm.separation)
         self._ticks = np.zeros(n, dtype=int)  # by row, so that a batch acts as its nodes would
         self._slack = np.zeros((n, 1))
         self._reference = self._way = np.zeros(margins.kp.shape)
@@ -62,15 +62,15 @@ class RobustLaw:
 
     def restart(self, rows: Mask) -> None:
         self._ticks[rows] = 0
-        self._goal.restart(rows)
+        self._common_point.restart(rows)
         self._progress.restart(rows)
-        if self._steering is not None:
-            self._steering.restart(rows)
+        if self._routes is not None:
+            self._routes.restart(rows)
 
-    def decide(self, now: float, span: float, seen: Situation) -> Decision:
-        goal = self._goal
-        goal.update(now, span, seen)
-        aim = goal.point + seen.offset
+    def decide(self, now: float, dt: float, seen: Situation) -> Decision:
+        common_point = self._common_point
+        common_point.update(now, dt, seen)
+        aim = common_point.point + seen.offset
         way = aim - seen.reference
         remaining = norm(way)[:, None]
         self._reference, self._way = seen.reference, way
@@ -79,19 +79,19 @@ class RobustLaw:
             self._review(phase == 0, now, seen, way, (normals, room))
         self._ticks += 1
         ahead = way / (remaining + TINY)
-        if (steering := self._steering) is not None and some(steering.detours):
-            bent = unit(steering.waypoint - seen.reference)
-            ahead = np.where(steering.detours[:, None], bent, ahead)
+        if (routes := self._routes) is not None and some(routes.detours):
+            bent = unit(routes.waypoint - seen.reference)
+            ahead = np.where(routes.detours[:, None], bent, ahead)
         wish = remaining * ahead
         course = wish + self._keep_off(ahead, remaining, normals, room)
-        if self._margins.nearby is not None:
-            course += self._courtesy.make_way(seen.reference, remaining, course)
+        if self._margins.peers is not None:
+            course += self._right_of_way.make_way(seen.reference, remaining, course)
         # A face that the aim itself respects need not slow the approach.
         alpha = np.where(apply(normals, way) + room >= 0, self._brisk, self._alpha)
         velocity = project(self._gain * course, normals, alpha * room).points
         velocity = velocity * self._share(seen, velocity)[:, None]
-        status = np.where(goal.impossible, Status.INFEASIBLE.value, self._status)
-        return Decision(velocity, goal.point, status, wish)
+        status = np.where(common_point.impossible, Status.INFEASIBLE.value, self._status)
+        return Decision(velocity, common_point.point, status, wish)
 
     def _rows(self, reference: Array) -> tuple[Array, Array]:
         """Each boundary's normal, and the room to it."""
@@ -109,22 +109,22 @@ class RobustLaw:
     ) -> None:
         progress, remaining, scale = self._progress, norm(way), self._swarm.scale
         progress.update(due, now, seen.reference + way, remaining, seen.free)
-        at_limit = self._goal.short_of_thrust & (remaining < 1e-2 * scale)
+        at_limit = self._common_point.short_of_thrust & (remaining < 1e-2 * scale)
         self._at_limit = np.where(due, at_limit, self._at_limit)
         self._status = Status.STALLED.value * ((progress.waited > 1) | self._at_limit)
-        if self._steering is not None:
+        if self._routes is not None:
             # No boundary lies between the reference and an aim that is nearer than all of them.
-            hindered = due & (remaining > np.maximum(least(walls[1]), 1e-3 * scale))
-            self._steering.restart(due & ~hindered)
+            hindered = due & (remaining > np.maximum(row_min(walls[1]), 1e-3 * scale))
+            self._routes.restart(due & ~hindered)
             if some(hindered):
                 rows = hindered.nonzero()[0]
-                self._steering.plan(rows, seen.reference, way, walls, progress.waited)
+                self._routes.plan(rows, seen.reference, way, walls, progress.waited)
 
     def _keep_off(self, ahead: Array, remaining: Array, normals: Array, room: Array) -> Array:
         """A push away from the boundaries that are close, never against progress."""
         # The nearest boundary sets the speed, so it counts most.
         gaps, berth = room + 1e-9 * self._swarm.scale, _BERTH * remaining
-        nearness = (least(gaps)[:, None] / gaps) ** 2
+        nearness = (row_min(gaps)[:, None] / gaps) ** 2
         push = ((np.maximum(berth - room, 0.0) * nearness)[:, None] @ normals)[:, 0]
         push = limit(push - np.minimum(dot(push, ahead), 0.0)[:, None] * ahead, berth[:, 0])
         leeway = remaining - room / _GRAZE
@@ -146,8 +146,8 @@ class RobustLaw:
         return safe_share(before, after)
 
     def cause(self, row: int) -> str:
-        if self._goal.impossible[row]:
-            return self._goal.conflict(row)
+        if self._common_point.impossible[row]:
+            return self._common_point.conflict(row)
         if self._at_limit[row]:
             return "limits.accel cannot hold a better point"
         slack = self._slack[row]
@@ -157,7 +157,7 @@ class RobustLaw:
 
     def _in_the_way(self, row: int) -> list[str]:
         """The first constraint or peer on the straight way to the aim, if there is one."""
-        fence, peers = self._margins.fence, self._margins.nearby
+        fence, peers = self._margins.fence, self._margins.peers
         points = self._reference + np.linspace(0, 1, 64)[:, None, None] * self._way
         room, names = fence.distances(points)[:, row], list(fence.names[row])
         if peers is not None:

@@ -13,13 +13,13 @@ _COMFORT = 0.4  # separations: the gap kept to any peer while under way, since s
 _HASTE = 3.0  # of the missing gap, added to the course
 
 
-class Courtesy:
+class RightOfWay:
     def __init__(self, margins: Margins, indices: Indices, separation: float) -> None:
         self._margins, self._indices, self._separation = margins, indices[:, None], separation
 
     def make_way(self, reference: Array, remaining: Array, course: Array) -> Array:
         """What to add to `course` (n, d), with `remaining` (n, 1) metres to go."""
-        peers, separation = self._margins.nearby, self._separation
+        peers, separation = self._margins.peers, self._separation
         assert peers is not None
         away, urgency = reference[:, None] - peers.position, norm(peers.wish)
         apart = norm(away)

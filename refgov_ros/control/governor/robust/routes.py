@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot, least, norm, unit
+from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm, row_min, unit
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.safety.margins import Margins
 
@@ -56,7 +56,7 @@ def _narrowness(ratio: Array) -> Array:
     return (1 - 1 / np.maximum(ratio, 1.03)) ** -0.5 - 1
 
 
-class Steering:
+class Routes:
     def __init__(self, margins: Margins, separation: float) -> None:
         self._margins, self._separation = margins, separation
         n, d = margins.kp.shape
@@ -105,7 +105,7 @@ class Steering:
         margins, fence = self._margins, self._margins.fence
         centers, axes, weight = fence.centers[rows], fence.axes[rows], fence.sides[rows] > 0
         radii, firm = fence.radii[rows] * weight, weight
-        if (peers := margins.nearby) is not None:
+        if (peers := margins.peers) is not None:
             present, yields = peers.peer[rows] >= 0, peers.yields[rows] > 0
             centers = np.concatenate((centers, peers.position[rows]), axis=1)
             axes = np.concatenate((axes, np.ones(peers.position[rows].shape)), axis=1)
@@ -136,9 +136,9 @@ class Steering:
         fence = self._margins.fence
         normals, room = (part[rows, : fence.size] for part in walls)
         room = np.where(fence.convex[rows], room, FAR)[:, None]
-        left = least(first @ normals.swapaxes(1, 2) + room) / remaining
+        left = row_min(first @ normals.swapaxes(1, 2) + room) / remaining
         cost = _WALL * _narrowness(1 + 2 * left) + _BLOCKED * (left < 0)
-        cost[:, 0] = least(cost)  # walls alone are no reason for a detour
+        cost[:, 0] = row_min(cost)  # walls alone are no reason for a detour
         return cost
 
     def _past_plugins(self, rows: Indices, ends: Array, legs: Array, remaining: Array) -> Array:

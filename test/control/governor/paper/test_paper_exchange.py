@@ -97,7 +97,7 @@ class Network:
         quiet, last = 0, np.inf
         for _ in range(1000):
             velocity, status = self.exchange(*state)
-            centers = np.vstack([governor.agreement.center for governor in self.governors])
+            centers = np.vstack([governor.consensus.center for governor in self.governors])
             seen = np.column_stack((velocity, status == Status.INFEASIBLE, centers))
             quiet, last = quiet + 1 if np.abs(seen - last).max() < 1e-9 else 0, seen
             if quiet > 4 * len(self.governors):

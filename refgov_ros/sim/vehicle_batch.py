@@ -13,7 +13,7 @@ from refgov_ros.sim.network import Mailbox, Radio
 from refgov_ros.sim.plants import Sensors
 
 
-class Crew:
+class VehicleBatch:
     """Besides the controllers, it keeps the inputs of their last tick, for recorders to read."""
 
     def __init__(
@@ -27,7 +27,7 @@ class Crew:
         self.governor = Governor(swarm, indices, int(self.governor_boots[0]))
         self.running = np.ones(len(indices), dtype=bool)  # governors
         self.blind_until = np.full(len(indices), -np.inf)
-        self.agreement_mail, self.separation_mail = Mailbox(radio), Mailbox(radio)
+        self.consensus_mail, self.separation_mail = Mailbox(radio), Mailbox(radio)
         self.clock_offset = scenario.sim[first].clock_offset
         self._sensors = Sensors(scenario, indices)
         self._rates = swarm.vehicles[first].rate, swarm.law.rate
@@ -79,7 +79,7 @@ class Crew:
             return None
         self._governor_ticks += 1
         now, governor = t + self.clock_offset, self.governor
-        self.heard = self.agreement_mail.collect(t)
+        self.heard = self.consensus_mail.collect(t)
         if self.heard is not None:
             governor.receive(now, *self.heard)
         governor.observe(now, self.tracker.state)

@@ -12,7 +12,7 @@ class Arrival(Enum):
     REWOUND = auto()  # simulated time has jumped back: start afresh
 
 
-class Timeline:
+class InputClock:
     """Stamps and clock readings are nanoseconds.
 
     The clock only measures silences: it is the monotonic one, or /clock if `simulated`. Stamps are
@@ -74,5 +74,5 @@ class Timeline:
         self.stamp = due
         return True
 
-    def _advance(self, span: int) -> None:
-        self._time += min(max(span, 0), self._longest)
+    def _advance(self, dt: int) -> None:
+        self._time += min(max(dt, 0), self._longest)

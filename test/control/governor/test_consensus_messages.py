@@ -32,10 +32,10 @@ def talk(first, second, rounds=4, now=0.0):
 def test_a_neighbour_with_another_scenario_is_refused_and_reported():
     ours = governor(0)
     talk(ours, governor(1, replace(PAIR.swarm, fingerprint=7)))
-    assert ours.agreement.refused(0) == ["v2: it runs another scenario"]
-    assert ours.agreement.center.tolist() == [[-1, 0]]
+    assert ours.consensus.refused(0) == ["v2: it runs another scenario"]
+    assert ours.consensus.center.tolist() == [[-1, 0]]
     talk(ours, governor(1))
-    assert ours.agreement.refused(0) == [] and ours.agreement.center.tolist() == [[0, 0.5]]
+    assert ours.consensus.refused(0) == [] and ours.consensus.center.tolist() == [[0, 0.5]]
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 1e200, -1e200])
@@ -48,8 +48,8 @@ def test_an_absurd_value_in_any_column_is_refused(value):
         spoiled[0, column] = value
         ours.receive(0.0, LINK, spoiled)
         ours.step(0.0)
-        assert len(ours.agreement.refused(0)) == 1, column
-        assert ours.agreement.center.tolist() == [[0, 0.5]]
+        assert len(ours.consensus.refused(0)) == 1, column
+        assert ours.consensus.center.tolist() == [[0, 0.5]]
 
 
 def test_a_target_far_beyond_the_scene_is_refused():
@@ -57,7 +57,7 @@ def test_a_target_far_beyond_the_scene_is_refused():
     assert not theirs.set_target(0, np.array([1e9, 0]))
     theirs.target[0] = 1e9
     talk(ours, theirs)
-    assert ours.agreement.refused(0) == ["v2: its values are absurd"]
+    assert ours.consensus.refused(0) == ["v2: its values are absurd"]
 
 
 def test_an_old_message_is_ignored_but_a_restart_is_heard():
@@ -67,14 +67,14 @@ def test_an_old_message_is_ignored_but_a_restart_is_heard():
     talk(ours, theirs)
     ours.receive(0.0, LINK, old)
     ours.step(0.0)
-    assert ours.agreement.center.tolist() == [[0, -0.5]]
+    assert ours.consensus.center.tolist() == [[0, -0.5]]
     assert talk(ours, governor(1, boot=2))[0, [BOOT, SEQUENCE]].tolist() == [2, 4]
-    assert ours.agreement.center.tolist() == [[0, 0.5]]
+    assert ours.consensus.center.tolist() == [[0, 0.5]]
 
 
 def test_a_message_does_not_grow_with_the_swarm():
     def width(count):
         scenario = swarm(np.zeros((count, 2)), [3, 0])
-        return flown(scenario, 0.1).crews[0].governor.state.message.shape[1]
+        return flown(scenario, 0.1).batches[0].governor.state.message.shape[1]
 
     assert width(5) == width(500)

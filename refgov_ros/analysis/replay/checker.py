@@ -24,7 +24,7 @@ class Difference:
     replayed: list[float]  # empty for a message that no tick sent
 
 
-class Ledger:
+class ReplayChecker:
     def __init__(self, recording: Recording) -> None:
         self.recording, self.whole, self.max_error = recording, True, 0.0
         self.first: tuple[int, Difference] | None = None
@@ -49,20 +49,20 @@ class Ledger:
             self.first = taken, Difference(0.0, vehicle, topic, field, old.tolist(), new.tolist())
 
 
-class Node:
+class ReplayedNode:
     """One controller through all its boots. Each tick has a record, and may send one message."""
 
     kind: str
     record: topics.Topic
     output: topics.Topic
 
-    def __init__(self, ledger: Ledger, index: int) -> None:
-        self._ledger, self._index = ledger, index
-        scenario = ledger.recording.scenario
+    def __init__(self, checker: ReplayChecker, index: int) -> None:
+        self._checker, self._index = checker, index
+        scenario = checker.recording.scenario
         self._swarm, self.name = scenario.swarm, scenario.swarm.names[index]
         self._topics = [topics.resolved(t, scenario, index) for t in (self.record, self.output)]
         # The simulator restarts a controller in place, where a node would be a new process.
-        self._in_place = ledger.recording.source == "simulate"
+        self._in_place = checker.recording.source == "simulate"
         self._last: Any = None
         self._next: dict[int, int] = {}  # the tick that is due, in each boot
         self._early: dict[tuple[int, int], tuple[int, Any]] = {}  # by boot and tick
@@ -109,7 +109,7 @@ class Node:
             return self._break(message.boot, f"its tick {message.tick} does not fit the scenario")
         for field, value in results:
             recorded = getattr(message, field)
-            self._ledger.compare(taken, self.name, self._topics[0], field, recorded, value)
+            self._checker.compare(taken, self.name, self._topics[0], field, recorded, value)
         self._last, self.count, stamp = message, self.count + 1, _stamp(message)
         self._stamps = [*self._stamps[:1], stamp]
         if output is not None:
@@ -125,18 +125,18 @@ class Node:
         for stamp in list(self._sent):
             self._unexplained(stamp)
         if not self.count and not self._broken:
-            self._ledger.give_up(f"{self._topics[0]} was not recorded")
+            self._checker.give_up(f"{self._topics[0]} was not recorded")
 
     def _break(self, boot: int, cause: str) -> None:
         self._broken.add(boot)
         self._early = {key: tick for key, tick in self._early.items() if key[0] != boot}
-        self._ledger.give_up(f"{self.name}'s {self.kind} is not replayed to the end: {cause}")
+        self._checker.give_up(f"{self.name}'s {self.kind} is not replayed to the end: {cause}")
 
     def _pair(self, stamp: int) -> None:
         if stamp in self._due and stamp in self._sent:
             (taken, sent), due = self._sent.pop(stamp), self._due.pop(stamp)
             for field in due:
-                self._ledger.compare(
+                self._checker.compare(
                     taken, self.name, self._topics[1], field, sent[field], due[field]
                 )
         if len(self._due) > _WAITING:
@@ -149,7 +149,7 @@ class Node:
         taken, sent = self._sent.pop(stamp)
         if self._stamps and not self._broken and self._stamps[0] < stamp < self._stamps[-1]:
             field = next(iter(sent))
-            self._ledger.compare(taken, self.name, self._topics[1], field, sent[field], [])
+            self._checker.compare(taken, self.name, self._topics[1], field, sent[field], [])
 
 
 def _stamp(message: Any) -> int:
