@@ -28,6 +28,8 @@ _AVERAGED = 25  # ticks over which an unexplained acceleration is averaged
 
 @dataclass(frozen=True)
 class Observation:
+    """The worst that a flight showed of one quantity, beside its bound."""
+
     seen: float | None  # the greatest; None if the recording cannot show it
     bound: float | None  # None if there is no limit
     exceeded: bool  # by more than the estimate can be wrong

@@ -11,6 +11,8 @@ _OTHERWISE = 10.0  # s between lines
 
 
 class RunProgress:
+    """Shows how far a live run has got."""
+
     def __init__(self, duration: float | None, quiet: bool) -> None:
         self._console, self._duration, self._quiet = Console(stderr=True), duration, quiet
         self._bar = progress.Progress(

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
+    """The state that a tracker or a governor publishes at each tick."""
+
     OK = 0
     WAITING = 1  # for the first state, or for a separating plane; nothing moves
     STANDBY = 2  # the autopilot is not engaged

@@ -26,6 +26,8 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Limits:
+    """The most that a vehicle may be asked for; infinite where there is no limit."""
+
     accel: float = math.inf  # m/s^2, of the command
     speed: float = math.inf  # m/s
 
@@ -50,6 +52,8 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Vehicle:
+    """All that the controllers are told about one vehicle."""
+
     name: str
     start: Array  # (d,); for simulators and checks. Controllers start from what they measure.
     model: Model
@@ -128,6 +132,8 @@ class Law:
 
 @dataclass(frozen=True, eq=False)
 class Swarm:
+    """The vehicles, who hears whom, and the law that they share."""
+
     vehicles: tuple[Vehicle, ...]
     # (sender, receiver, weight); an undirected edge is listed once
     edges: tuple[tuple[int, int, float], ...]

@@ -17,6 +17,8 @@ class Rejected(Exception):
 
 
 class Odometry(NamedTuple):
+    """The fields that are needed of a nav_msgs/Odometry."""
+
     stamp: int  # nanoseconds
     frame: str
     child_frame: str

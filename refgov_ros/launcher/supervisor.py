@@ -34,6 +34,8 @@ class _Child:
 
 
 class Supervisor:
+    """Owns the processes of one run, from their start to their end."""
+
     def __init__(
         self,
         processes: Sequence[Process],

@@ -28,6 +28,8 @@ _LEAVING = 6.0  # s, at most; less than whoever stops us waits
 
 
 class BridgeNode(Node):
+    """One vehicle's MAVLink `Bridge` on the ROS graph."""
+
     def __init__(self, scenario: Scenario, index: int, **options: Any) -> None:
         self._bridge = Bridge(scenario, index)
         name = scenario.swarm.names[index]

@@ -31,6 +31,8 @@ _VECTORS = ("command", "reference", "position", "velocity", "acceleration")
 
 
 class GovernorNode(LoopNode):
+    """One vehicle's `Governor` on the ROS graph."""
+
     def __init__(self, scenario: Scenario, index: int, **options: Any) -> None:
         swarm = scenario.swarm
         super().__init__("governor", swarm.names[index], **options)

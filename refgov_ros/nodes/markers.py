@@ -26,6 +26,8 @@ def _point(vector: Vector) -> Point:
 
 
 class MarkerBuilder:
+    """Makes the markers of the constraints, the vehicles and their links."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._frame, self._swarm = scenario.frame, scenario.swarm
         self._line = 0.008 * scenario.swarm.scale

@@ -27,6 +27,8 @@ _SEARCH = 0.7  # s, at most, between looks for latched publishers
 
 
 class Orders:
+    """The newest goal, offset and hold that one node of a vehicle knows of."""
+
     def __init__(self, node: LoopNode, scenario: Scenario, health: Health, holds: bool) -> None:
         """`holds` marks the node that has the hold service, and so the last word on holding."""
         self._node, self._scenario, self._health, self._holds = node, scenario, health, holds

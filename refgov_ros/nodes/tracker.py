@@ -33,6 +33,8 @@ _GRACE = 3.0  # s after its start in which a quiet governor is no error
 
 
 class TrackerNode(LoopNode):
+    """One vehicle's `Tracker` on the ROS graph."""
+
     def __init__(
         self, scenario: Scenario, index: int, engaged: bool = True, **options: Any
     ) -> None:

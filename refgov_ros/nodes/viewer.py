@@ -18,6 +18,8 @@ _SOURCES = (topics.ODOM, topics.TRACKER_STATE, topics.GOVERNOR_STATE)
 
 
 class ViewerNode(LoopNode):
+    """Publishes the swarm's markers and transforms for RViz."""
+
     def __init__(self, scenario: Scenario, **options: Any) -> None:
         super().__init__("viewer", **options)
         self._scenario, self._builder = scenario, MarkerBuilder(scenario)

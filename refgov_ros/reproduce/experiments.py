@@ -16,6 +16,8 @@ from refgov_ros.sim.summary import Summary
 
 @dataclass(frozen=True)
 class Experiment:
+    """One of the paper's flights: a scenario, a law and a duration."""
+
     title: str
     scenario: str  # in config/
     law: str

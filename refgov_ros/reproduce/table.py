@@ -54,6 +54,8 @@ _PUBLISHED: dict[str, dict[str, Value | None]] = {
 
 @dataclass(frozen=True)
 class Row:
+    """One quantity, as published and as measured here."""
+
     experiment: str  # a key of `EXPERIMENTS`
     quantity: str
     published: Value | None

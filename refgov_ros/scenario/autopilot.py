@@ -22,6 +22,8 @@ _Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 @dataclass(frozen=True)
 class Endpoint:
+    """An autopilot's `url`, parsed."""
+
     scheme: str  # udpin, udpout or serial
     place: str  # host or device
     number: int  # port or baud rate
@@ -66,6 +68,8 @@ class Autopilot:
 
 
 class OriginSchema(BaseModel):
+    """The key `origin`: a place on Earth, in degrees and metres."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     latitude: _Number = Field(ge=-85, le=85)

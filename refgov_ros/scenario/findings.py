@@ -12,6 +12,8 @@ NOT_MET: Final = "not met"
 
 @dataclass(frozen=True)
 class Finding:
+    """One entry in the answer of `refgov check`."""
+
     name: str  # its key in `refgov check --json`
     status: Status
     text: str

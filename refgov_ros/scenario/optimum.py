@@ -18,6 +18,8 @@ _SEEDS = 8
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """The best safe common point, with the evidence that it is optimal."""
+
     point: Array  # (d,); vehicle i's slot is point + offset i
     kkt_residual: float  # m: the worst of stationarity (over curvature), violation and slackness
     active: tuple[Contact, ...]  # the faces that hold it back

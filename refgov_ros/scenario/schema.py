@@ -53,12 +53,16 @@ def _below_one(value: float) -> float:
 
 
 class InternalModelSchema(Section):
+    """A tracker's `internal_model`: the disturbances that it rejects."""
+
     constant: Flag = False
     frequencies: tuple[Positive, ...] = ()
     gain: Positive | None = None
 
 
 class TrackerSchema(Section):
+    """A vehicle's `tracker`: its gains and timing."""
+
     kp: PerAxis = (4.0,)
     kd: PerAxis = (4.0,)
     rate: Positive | None = None
@@ -67,11 +71,15 @@ class TrackerSchema(Section):
 
 
 class LimitsSchema(Section):
+    """A vehicle's `limits`."""
+
     accel: Positive | None = None
     speed: Positive | None = None
 
 
 class BoundsSchema(Section):
+    """A vehicle's `bounds`: the errors that the guarantee allows for."""
+
     disturbance: NonNegative | None = None
     position_error: NonNegative | None = None
     velocity_error: NonNegative | None = None
@@ -80,11 +88,15 @@ class BoundsSchema(Section):
 
 
 class SineSchema(Section):
+    """The `sine` of `sim`: a sinusoidal disturbance."""
+
     amplitude: Vector
     frequency: Positive
 
 
 class SimSchema(Section):
+    """A vehicle's `sim`: the errors that a simulation gives it."""
+
     disturbance: Vector | None = None
     sine: SineSchema | None = None
     position_noise: NonNegative = 0.0
@@ -96,16 +108,22 @@ class SimSchema(Section):
 
 
 class TopicsSchema(Section):
+    """A vehicle's `topics`: other names for its odometry and its command."""
+
     odom: Annotated[str, AfterValidator(_topic)] | None = None
     accel_cmd: Annotated[str, AfterValidator(_topic)] | None = None
 
 
 class PlacementSchema(Section):
+    """A vehicle's `start` and `offset`."""
+
     start: Vector
     offset: Vector | None = None
 
 
 class TargetSchema(Section):
+    """The `target` of a vehicle's `cost`."""
+
     target: Vector
 
 
@@ -126,11 +144,15 @@ class VehicleSchema(Section):
 
 
 class GraphSchema(Section):
+    """The key `graph`, when it lists its edges."""
+
     edges: list[list[Any]]
     directed: Flag = False
 
 
 class ShapingSchema(Section):
+    """The governor's `shaping`."""
+
     radius: Positive | None = None
     strength: Positive | None = None
     strength_rate: Positive | None = None
@@ -140,6 +162,8 @@ class ShapingSchema(Section):
 
 
 class GovernorSchema(Section):
+    """The key `governor`: the law and its gains."""
+
     law: Literal["robust", "paper", "sgf_hocbf", "primal_dual"] = "robust"
     rate: Positive | None = None
     gain: Positive | None = None
@@ -153,6 +177,8 @@ class GovernorSchema(Section):
 
 
 class NetworkSchema(Section):
+    """The key `network`: the faults of the simulated radio."""
+
     delay: NonNegative = 0.0
     jitter: NonNegative = 0.0
     loss: Fraction = 0.0
@@ -160,6 +186,8 @@ class NetworkSchema(Section):
 
 
 class EventSchema(Section):
+    """One entry of `events`."""
+
     at: NonNegative
     target: Vector | None = None
     vehicles: list[str] | None = None
@@ -176,6 +204,8 @@ class EventSchema(Section):
 
 
 class FileSchema(Section):
+    """The top level of a scenario file."""
+
     version: Whole
     duration: Positive | None = None
     seed: Whole = 0

@@ -65,6 +65,8 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """A scenario file that has been read and checked. Its members are not public."""
+
     text: str  # the file itself, which recordings carry
     source: str  # where it came from, for messages
     swarm: Swarm

@@ -32,6 +32,8 @@ class Closest:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What the judge finds in a trajectory."""
+
     safe: bool | None  # no constraint and no separation was broken; None if data is missing
     converged: bool  # at the end, every vehicle is as near its optimal slot as its bounds allow
     min_clearance: float | None  # m, negative when outside; None without constraints

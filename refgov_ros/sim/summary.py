@@ -24,6 +24,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class Summary(Verdict):
+    """A flight's `Verdict`, and what its controllers reported."""
+
     max_accel: float  # m/s^2, of the command
     stalled: bool  # whether some vehicle says so at the end
     infeasible: bool  # whether some vehicle said so at any time
@@ -31,6 +33,8 @@ class Summary(Verdict):
 
 
 class Explains(Protocol):
+    """A controller that can give the cause of a vehicle's status."""
+
     def cause(self, row: int) -> str: ...
 
 

@@ -11,6 +11,8 @@ HEADER = "t,vehicle,x,y,z,vx,vy,vz,gx,gy,gz,ax,ay,az"
 
 
 class Table(Observer):
+    """Writes a flight's CSV as it goes."""
+
     def __init__(self, file: TextIO, names: tuple[str, ...]) -> None:
         self._file, self._names = file, names  # ROS names, so none needs quoting
         file.write(HEADER + "\n")

@@ -16,6 +16,8 @@ _WAITING = 2000  # ticks and messages of one node that may wait for their counte
 
 @dataclass(frozen=True)
 class Difference:
+    """One field in which a replay departs from the recording."""
+
     time: float  # s of flight, by the recorder's clock
     vehicle: str
     topic: str
@@ -25,6 +27,8 @@ class Difference:
 
 
 class ReplayChecker:
+    """Compares replayed values with recorded ones, and keeps the first difference."""
+
     def __init__(self, recording: Recording) -> None:
         self.recording, self.whole, self.max_error = recording, True, 0.0
         self.first: tuple[int, Difference] | None = None

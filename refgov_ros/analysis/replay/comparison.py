@@ -21,6 +21,8 @@ _GOAL_EVENTS = ("target", "offsets")
 
 @dataclass(frozen=True)
 class Comparison:
+    """A recorded flight's summary, beside that of a simulation with other settings."""
+
     recorded: Summary
     simulated: Summary
     start_time: float  # s into the recording at which the simulation starts

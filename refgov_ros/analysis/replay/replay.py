@@ -24,6 +24,8 @@ _ONE = np.ones(1, dtype=bool)
 
 @dataclass(frozen=True)
 class Replay:
+    """The result of a replay."""
+
     matches: bool | None  # None if nothing differed, but some ticks could not be replayed
     ticks: dict[str, int]  # replayed, of trackers and of governors
     max_error: float

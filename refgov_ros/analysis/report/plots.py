@@ -59,6 +59,8 @@ class Envelope:
 
 
 class Plots:
+    """The data of the report's charts and scene, gathered a window at a time."""
+
     def __init__(self, scenario: Scenario, trajectory: Trajectory) -> None:
         self._swarm = swarm = scenario.swarm
         self._engaged = trajectory.engaged

@@ -21,6 +21,8 @@ from refgov_ros.sim.summary import Summary
 
 @dataclass(frozen=True)
 class Report:
+    """The verdict on a recording, and where its page was written."""
+
     summary: Summary
     warnings: list[str]
     observed: dict[str, dict[str, Observation]]

@@ -21,6 +21,8 @@ _ACCELERATION_MASK = _MOTION_MASK | 0x3F  # less position and velocity
 
 
 class State(str, Enum):
+    """The stages of handing a vehicle to the tracker and back."""
+
     STANDBY = "standby"  # no setpoints: the pilot or the autopilot flies
     ENGAGING = "engaging"  # setpoints at the vehicle's own position, while the mode changes
     ENGAGED = "engaged"  # the tracker flies

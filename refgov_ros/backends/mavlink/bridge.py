@@ -21,6 +21,8 @@ _MODE_POLL = 0.1  # s
 
 @dataclass
 class Request:
+    """An operator's call to the bridge, and its answer once it is done."""
+
     name: str
     done: bool = False
     success: bool = False
@@ -28,6 +30,8 @@ class Request:
 
 
 class Bridge:
+    """Joins one autopilot's link, telemetry, authority and procedures in one tick."""
+
     def __init__(self, scenario: Scenario, index: int) -> None:
         """Raises InputError if the scenario is unfit to fly, or the port cannot be opened."""
         swarm = scenario.swarm

@@ -15,6 +15,8 @@ SHORTEST_TIMEOUT = 0.1
 
 @dataclass(frozen=True)
 class Parameter:
+    """An autopilot parameter, and which of its values are safe to fly with."""
+
     name: str
     safe: Callable[[float], bool]
     advice: str  # why another value is dangerous, and what to set
@@ -22,6 +24,8 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Dialect:
+    """The modes, commands and parameters of one kind of autopilot."""
+
     title: str
     autopilot: int  # MAV_AUTOPILOT
     earth_radius: float  # m, of the sphere on which it turns degrees into metres

@@ -30,6 +30,8 @@ class _Codec(mavlink.MAVLink):
 
 
 class Link:
+    """Sends to and receives from one autopilot, and ignores every other system."""
+
     def __init__(self, autopilot: Autopilot, where: str) -> None:
         """`where` names the scenario's key in messages."""
         assert autopilot.endpoint is not None and autopilot.system_id is not None

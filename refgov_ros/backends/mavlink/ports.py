@@ -10,6 +10,8 @@ from refgov_ros.scenario.autopilot import Endpoint
 
 
 class Port(Protocol):
+    """A channel of bytes to an autopilot, which never blocks."""
+
     framed: bool  # whether each read holds whole packets
 
     def read(self) -> bytes | None:
@@ -30,6 +32,8 @@ def open_port(endpoint: Endpoint) -> Port:
 
 
 class UdpPort:
+    """A `Port` on a UDP socket."""
+
     framed = True
 
     def __init__(self, endpoint: Endpoint) -> None:
@@ -69,6 +73,8 @@ class UdpPort:
 
 
 class SerialPort:
+    """A `Port` on a serial device."""
+
     framed = False
 
     def __init__(self, endpoint: Endpoint) -> None:

@@ -33,6 +33,8 @@ class RequestRefused(Exception):
 
 @dataclass(eq=False)
 class Procedures:
+    """Arming, take-off, engaging, landing and leaving, each with its checks."""
+
     swarm: Swarm
     vehicle: Vehicle
     autopilot: Autopilot

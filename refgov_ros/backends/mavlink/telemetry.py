@@ -37,11 +37,15 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Reset:
+    """A jump in the autopilot's position estimate."""
+
     cause: str
     shift: Array  # by which the estimate moved while the vehicle did not
 
 
 class Telemetry:
+    """Asks for an autopilot's streams, and keeps the newest of each."""
+
     def __init__(self, link: Link, autopilot: Autopilot, dialect: Dialect, rate: float) -> None:
         self._link, self._autopilot, self._dialect = link, autopilot, dialect
         self._streams = {

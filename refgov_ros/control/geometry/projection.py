@@ -12,6 +12,8 @@ _NO_BOUND = 1e30
 
 
 class Projection(NamedTuple):
+    """The nearest points of a batch of polyhedra, and the rows that bind them."""
+
     points: Array  # (n, d); the input where infeasible
     binding: Mask  # (n, k): at most d rows that fix the answer, or d + 1 that exclude any
     feasible: Mask  # (n,)

@@ -17,6 +17,8 @@ class Situation(NamedTuple):
 
 
 class Decision(NamedTuple):
+    """What a law answers at one tick."""
+
     velocity: Array  # (n, d): rho
     point: Array  # (n, d): the vehicle's view of the common point
     status: Indices  # (n,): OK, INFEASIBLE or STALLED
@@ -24,6 +26,8 @@ class Decision(NamedTuple):
 
 
 class GovernorLaw(Protocol):
+    """What the governor needs of a law."""
+
     def restart(self, rows: Mask) -> None:
         """Forget these vehicles' past."""
 

@@ -25,6 +25,8 @@ class LimitBudget:
 
 @dataclass(frozen=True)
 class ErrorBudget:
+    """The distance and the share of each limit that one vehicle sets aside for its errors."""
+
     loop: float  # the sampled loop's small-gain number; nothing is certified unless it is below 1
     push: float  # m/s^2: the disturbance plus what estimation errors add to it
     clearance: float  # m from the reference to any boundary, at rest

@@ -13,6 +13,8 @@ from refgov_ros.control.tracker.dead_reckoning import DeadReckoning
 
 
 class PairEndpoint:
+    """Connects a tracker to `PairProtocol`: its inbox, and when the next exchange is due."""
+
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, margins: Margins) -> None:
         self._swarm, self._margins = swarm, margins
         self._protocol = PairProtocol(swarm, indices, boot)

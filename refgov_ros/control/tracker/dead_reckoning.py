@@ -19,6 +19,8 @@ class Fix(NamedTuple):
 
 
 class DeadReckoning:
+    """Takes sound odometry as it is, and propagates the model across gaps."""
+
     def __init__(self, margins: Margins, gaps: Array, absurd: float) -> None:
         self._margins, self._gaps, self._absurd = margins, gaps * (1 + 1e-9), absurd
         self.known, self.adrift = np.zeros((2, len(gaps)), dtype=bool)

@@ -20,6 +20,8 @@ _PER_VEHICLE = ("tracker", "governor", "bridge")
 
 
 class Host:
+    """Owns the nodes of one process."""
+
     def __init__(
         self, scenario: Scenario, setup: Setup, tell: Callable[[str, Any], None], ros: list[str]
     ) -> None:

@@ -6,6 +6,8 @@ _SECOND = 1_000_000_000
 
 
 class Arrival(Enum):
+    """How an input's stamp stands to that of the last one taken."""
+
     NEW = auto()
     REPEAT = auto()
     OLD = auto()  # overtaken by a later one

@@ -17,6 +17,8 @@ CHORES = 0.1  # s
 
 
 class Loop:
+    """A single-threaded executor for `LoopNode`s."""
+
     def __init__(self, context: Context) -> None:
         self.nodes: list[LoopNode] = []
         self._context = context

@@ -33,6 +33,8 @@ def relayed(scenario: Scenario, receiver: int) -> dict[int | None, tuple[str, st
 
 
 class Relay:
+    """Passes messages to some vehicles through the simulated radio."""
+
     def __init__(self, node: LoopNode, scenario: Scenario, receivers: Sequence[int]) -> None:
         self._total = len(scenario.swarm.vehicles)
         self.radio = Radio(scenario.network, self._total, [scenario.seed, 3, receivers[0]])

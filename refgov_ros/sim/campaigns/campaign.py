@@ -17,6 +17,8 @@ Cases = Callable[[int], Scenario]  # from a seed
 
 @dataclass(frozen=True)
 class Run:
+    """One case of a campaign, and how it ended."""
+
     seed: int
     text: str  # the scenario file that repeats it
     summary: Summary

@@ -77,6 +77,8 @@ def _domain_rows(
 
 
 class PaperLaw:
+    """The `GovernorLaw` that solves the paper's QP for the network by consensus."""
+
     def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
         self._swarm, self._margins, self._costs, self._consensus = swarm, margins, costs, consensus
         shaping = swarm.law.shaping

@@ -25,6 +25,8 @@ _RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust
 
 
 class CommonPoint:
+    """Each vehicle's view of the point that the swarm makes for."""
+
     def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
         self._swarm, self._margins, self._costs, self._consensus = swarm, margins, costs, consensus
         n, d = margins.kp.shape

@@ -40,6 +40,8 @@ _REVIEW = 5  # ticks between looks at the progress and the route
 
 
 class RobustLaw:
+    """The `GovernorLaw` that agrees on a common point, and steers each vehicle to its slot."""
+
     def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
         law = swarm.law
         self._swarm, self._margins = swarm, margins

@@ -14,6 +14,8 @@ _HASTE = 3.0  # of the missing gap, added to the course
 
 
 class RightOfWay:
+    """Bends a vehicle's course to make way for close peers."""
+
     def __init__(self, margins: Margins, indices: Indices, separation: float) -> None:
         self._margins, self._indices, self._separation = margins, indices[:, None], separation
 

@@ -57,6 +57,8 @@ def _narrowness(ratio: Array) -> Array:
 
 
 class Routes:
+    """Each vehicle's waypoint round whatever lies between it and its slot."""
+
     def __init__(self, margins: Margins, separation: float) -> None:
         self._margins, self._separation = margins, separation
         n, d = margins.kp.shape
