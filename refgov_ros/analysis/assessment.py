@@ -71,7 +71,12 @@ class Assessment:
         if not self.trajectory.whole:
             verdict = replace(verdict, converged=False, settling_time=None)
         verdict = replace(verdict, duration=round(max(float(self.trajectory.end), 0.0), 9))
-        return summarise(verdict, self.observed.greatest("limits.accel"), self._log.notices())
+        return summarise(
+            verdict,
+            self.observed.greatest("limits.accel"),
+            self.observed.delta_v,
+            self._log.notices(),
+        )
 
     def _take(self, window: Window) -> list[Segment]:
         tracks, samples = self.trajectory.advance(window)

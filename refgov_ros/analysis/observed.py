@@ -44,6 +44,13 @@ class Observed:
         self._rounding = 1e-9 * scenario.swarm.extent
         # The greatest value, and the greatest of what is left after the estimate's own error.
         self._seen = {key: np.full((2, len(self._vehicles)), np.nan) for key in UNITS}
+        self._spent = np.full(len(self._vehicles), np.nan)  # m/s
+        self._spent_until = np.full(len(self._vehicles), -np.inf)
+
+    @property
+    def delta_v(self) -> float:
+        """m/s, of the vehicle that spent most; NaN if no command was seen."""
+        return float(np.fmax.reduce(self._spent))
 
     def greatest(self, key: str) -> float:
         """Over all vehicles; NaN if never seen."""
@@ -55,6 +62,7 @@ class Observed:
         commands = window.around(topics.ACCEL_CMD, i) or ticks
         if commands is not None:
             self._note("limits.accel", i, commands["t"], norm(commands["command"]))
+            self._spend(i, commands["t"], norm(commands["command"]))
         if ticks is not None:
             late = np.maximum(np.diff(ticks["time"]) - 1 / vehicle.rate, 0)
             late[late < 1e-9] = 0
@@ -110,6 +118,14 @@ class Observed:
         self._seen[key][:, i] = np.fmax(
             self._seen[key][:, i], np.fmax.reduce(both, 1, initial=np.nan)
         )
+
+    def _spend(self, i: int, t: Array, command: Array) -> None:
+        """Each command counts until the next. Windows overlap, and nothing counts twice."""
+        if len(t):
+            held = np.diff(np.maximum(t, self._spent_until[i]))
+            spent = np.nansum(command[:-1] * held * self._trajectory.engaged(i, t[:-1]))
+            self._spent[i] = np.nan_to_num(self._spent[i]) + spent
+            self._spent_until[i] = max(self._spent_until[i], t[-1])
 
     def _contradictions(self, i: int, track: Columns) -> None:
         t, p, v = track["t"], track["position"], track["velocity"]

@@ -21,6 +21,7 @@ _FIGURES = {
     "settling_time": "settling time (s)",
     "max_speed": "greatest speed (m/s)",
     "max_accel": "greatest effort (m/s^2)",
+    "delta_v": "delta v (m/s)",
 }
 
 

@@ -25,6 +25,8 @@ def describe(summary: Summary) -> list[str]:
     peaks = (summary.max_speed, "m/s"), (summary.max_accel, "m/s^2")
     if known := [f"{value:.3g} {unit}" for value, unit in peaks if not math.isnan(value)]:
         rows.append(("greatest", ", ".join(known)))
+    if not math.isnan(summary.delta_v):
+        rows.append(("delta v", f"{summary.delta_v:.3g} m/s, of the vehicle that spent most"))
     notices = sorted(summary.notices, key=lambda n: (not n.lasting, n.time))
     for n in notices[:_NOTICES]:
         still = ", and at the end" if n.lasting else ""

@@ -30,6 +30,8 @@ class Limits:
 
     accel: float = math.inf  # m/s^2, of the command
     speed: float = math.inf  # m/s
+    jerk: float = math.inf  # m/s^3, of the reference
+    descent: float = math.inf  # m/s, downwards
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,8 @@ class Law:
     timeout: float | None = None  # s of silence after which a neighbour is lost; 30 periods if None
     shaping: Shaping | None = Shaping()
     baseline: Mapping[str, float] = field(default_factory=dict)
+    # The settings that the file names. Only those hold a braking vehicle below its limits.
+    given: frozenset[str] = frozenset()
 
     @classmethod
     def defaults(cls, name: str) -> "Law":
@@ -142,10 +146,28 @@ class Swarm:
     separation: float = 0.0  # m; 0 is off
     fingerprint: int = 0  # below 2**48, so that a float carries it exactly
     scale: float = 1.0  # m: the size of the scene, on which every tolerance rests
+    downwash: float = 1.0  # the vertical separation is this many times as large
 
     @property
     def dimension(self) -> int:
         return len(self.vehicles[0].start)
+
+    def brakes(self, vehicle: Vehicle) -> bool:
+        """Whether the vehicle has the braking certificate, and not the holding one."""
+        return self.law.robust and math.isfinite(vehicle.limits.accel)
+
+    def kind(self, vehicle: Vehicle) -> tuple[bool, bool]:
+        """Vehicles can share a batch only if this is equal: they then stop in the same way."""
+        return self.brakes(vehicle), math.isfinite(vehicle.limits.jerk)
+
+    @cached_property
+    def any_brakes(self) -> bool:
+        return any(self.brakes(v) for v in self.vehicles)
+
+    @cached_property
+    def stretch(self) -> Array:
+        """(d,): two vehicles are apart if their difference over this is `separation` long."""
+        return np.array([1.0, 1.0, self.downwash])[: self.dimension]
 
     @cached_property
     def extent(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.governor.governor import Governor, GovernorState
-from refgov_ros.control.separation.peer_table import PEERS
+from refgov_ros.control.separation.peer_table import row_width
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 
 _UNMEASURED = np.zeros(1, dtype=bool)
@@ -46,6 +46,7 @@ def tick_governor(governor: Governor, message: Any) -> GovernorState:
 
 
 def _tracker_state(seen: Any) -> TrackerState:
+    nearby = np.array(seen.nearby, dtype=float)
     return TrackerState(
         status=np.array([seen.status]),
         known=np.array([seen.known]),
@@ -56,5 +57,5 @@ def _tracker_state(seen: Any) -> TrackerState:
         acceleration=_rows(seen.acceleration),
         margin=np.array([seen.margin]),
         excess=np.array([seen.excess]),
-        nearby=_rows(seen.nearby, PEERS + 1)[None] if len(seen.nearby) else None,
+        nearby=nearby.reshape(1, -1, row_width(len(seen.reference))) if nearby.size else None,
     )

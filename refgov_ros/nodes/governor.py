@@ -6,8 +6,7 @@ from array import array
 from collections import deque
 from typing import Any
 
-from refgov_ros.control.governor.consensus import message_width
-from refgov_ros.control.governor.governor import Governor
+from refgov_ros.control.governor.governor import Governor, agreement_width
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics, wire
@@ -41,9 +40,7 @@ class GovernorNode(LoopNode):
         self._early = 0.5 / swarm.vehicles[index].rate
         self._nap = self._early * topics.TRACKER_STATE.requested.depth  # half fills the inbox
         self._simulated = bool(self.get_parameter("use_sim_time").value)
-        self._blank = (
-            floats(PeerTable.blank(1, swarm.dimension)) if swarm.separation else array("d")
-        )
+        self._blank = floats(PeerTable.blank(swarm, 1).table) if swarm.separation else array("d")
         self._health = Health(self)
         self._health.set(WARN, Status.WAITING.label, "no state from the tracker")
         self._orders = Orders(self, scenario, self._health, holds=False)
@@ -169,7 +166,7 @@ class GovernorNode(LoopNode):
             for data, _ in inbox.take():
                 try:
                     agreement = wire.request(data).agreement
-                    if len(agreement) != message_width(swarm.dimension):
+                    if len(agreement) != agreement_width(swarm):
                         raise inputs.Rejected("it has the wrong dimension")
                 except inputs.Rejected as why:
                     self._misfits[sender] = f"{swarm.names[sender]}: {why}"

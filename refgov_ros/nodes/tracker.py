@@ -7,7 +7,7 @@ from typing import Any
 
 from std_srvs.srv import SetBool
 
-from refgov_ros.control.separation.protocol import RECEIVER
+from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 from refgov_ros.interfaces import topics, wire

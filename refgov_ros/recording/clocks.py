@@ -7,6 +7,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices
 from refgov_ros.control.governor.consensus import message_width
+from refgov_ros.control.governor.governor import agreement_width
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import columns
 from refgov_ros.recording.bag import Bag
@@ -24,8 +25,9 @@ def bag_shifts(bags: Sequence[Bag], scenario: Scenario) -> tuple[list[int], bool
 
     Also whether that puts all the odometry on one clock.
     """
-    width = message_width(scenario.swarm.dimension)
-    sightings, odometry = zip(*(_sightings(bag, width) for bag in bags), strict=True)
+    # Some releases send the part of consensus alone.
+    widths = agreement_width(scenario.swarm), message_width(scenario.swarm.dimension)
+    sightings, odometry = zip(*(_sightings(bag, widths) for bag in bags), strict=True)
     shifts: dict[int, int] = {}
     joined = False
     for root in range(len(bags)):
@@ -43,7 +45,7 @@ def bag_shifts(bags: Sequence[Bag], scenario: Scenario) -> tuple[list[int], bool
     return [shifts[i] if abs(shifts[i]) > slack else 0 for i in range(len(bags))], joined
 
 
-def _sightings(bag: Bag, width: int) -> tuple[dict[int, int], set[str]]:
+def _sightings(bag: Bag, widths: Sequence[int]) -> tuple[dict[int, int], set[str]]:
     """When a bag first saw each message between governors, by its hash; and its odometry topics."""
     kinds: dict[str, str] = {}
     stream = bag.messages(lambda name, kind: kinds.setdefault(name, kind) in _RELAYS)
@@ -51,9 +53,12 @@ def _sightings(bag: Bag, width: int) -> tuple[dict[int, int], set[str]]:
     for kind, field in _RELAYS.items():
         chosen = [message for message in messages if kinds[message[1]] == kind]
         found, readable = columns(kind, [data for _, _, data in chosen], [field])
-        if found and found[field].shape[1] % width == 0:
-            for row, values in zip(np.flatnonzero(readable), found[field], strict=True):
-                for sent in values[~np.isnan(values)].reshape(-1, width):
+        if not found:
+            continue
+        for row, padded in zip(np.flatnonzero(readable), found[field], strict=True):
+            values = padded[~np.isnan(padded)]
+            for width in (w for w in set(widths) if len(values) % w == 0):
+                for sent in values.reshape(-1, width):
                     seen.setdefault(hash(sent.tobytes()), chosen[row][0])
     return seen, {name for name, kind in kinds.items() if kind == topics.ODOM.type}
 

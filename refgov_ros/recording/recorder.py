@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask
-from refgov_ros.control.separation.protocol import RECEIVER
+from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.definitions import typestore

@@ -6,8 +6,9 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.geometry.fence import FAR
-from refgov_ros.control.safety.error_budget import ErrorBudget
+from refgov_ros.control.safety.error_budget import ErrorBudget, error_budgets
 from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import certificates_paper as paper
@@ -29,7 +30,7 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
         text = f"{swarm.law.name} is a baseline for comparison; nothing about it is certified."
         return best, [*findings, Finding("law", NOT_MET, text)]
     margins = Margins(swarm, range(len(swarm.vehicles)))
-    allowed = margins.error_budgets
+    allowed = error_budgets(swarm, list(swarm.vehicles))
     holdable = list(_holdable(swarm, allowed, best))
     return best, [
         *findings,
@@ -92,7 +93,7 @@ def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
     """At rest on its reference a vehicle has no energy, so each margin equals its threshold."""
     fence = trackers.fence
     distances = fence.distances(np.array([v.start for v in swarm.vehicles]))
-    room = (distances - trackers.clearance[:, None]) / trackers.spans
+    room = (distances - trackers.parameters.clearance[:, None]) / trackers.parameters.face_spans
     margins = (0.5 * room * np.abs(room)).min(axis=1)
     rows = {
         name: {"constraint": fence.names[i][face], "distance": distances[i, face], "margin": margin}
@@ -125,9 +126,8 @@ def _separation(scenario: Scenario, allowed: Sequence[ErrorBudget]) -> Iterator[
         ("starts", [starts], [a.clearance for a in allowed], "it is not guaranteed at the start"),
         ("slots", slots, [a.standoff for a in allowed], "they will stop short of their slots"),
     ):
-        pairs = [_tightest_pair(points, np.array(pads)) for points in layouts]
-        a, b, distance = min(pairs, key=lambda pair: pair[2] - pads[pair[0]] - pads[pair[1]])
-        needed = swarm.separation + pads[a] + pads[b]
+        spare, a, b, distance = min(_tightest_pair(p, np.array(pads), swarm) for p in layouts)
+        needed = distance - spare
         text = (
             f"The {what} of {swarm.names[a]} and {swarm.names[b]} are {distance:.4g} m apart; "
             f"with their bounds, the separation takes {needed:.4g} m"
@@ -140,12 +140,13 @@ def _separation(scenario: Scenario, allowed: Sequence[ErrorBudget]) -> Iterator[
         )
 
 
-def _tightest_pair(points: Array, pads: Array) -> tuple[int, int, float]:
-    distances = norm(points[:, None] - points)
-    spare = distances - pads[:, None] - pads
+def _tightest_pair(points: Array, pads: Array, swarm: Swarm) -> tuple[float, int, int, float]:
+    """The metres that it has to spare, the pair, and their distance."""
+    apart = points[:, None] - points
+    spare = spare_between(apart, swarm) - pads[:, None] - pads
     spare[np.tril_indices(len(points))] = np.inf
     a, b = divmod(int(spare.argmin()), len(points))
-    return a, b, float(distances[a, b])
+    return float(spare[a, b]), a, b, float(norm(apart[a, b]))
 
 
 def _resting_place(

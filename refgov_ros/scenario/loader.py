@@ -115,10 +115,13 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
         [e.agreed for e in entries],
         edges,
         directed,
-        asdict(law),
+        {name: value for name, value in asdict(law).items() if name != "given"},
         file.separation,
         file.frame,
     ]
+    if file.downwash != 1:
+        _require_vertical_separation(file, fleet.dimension)
+        agreed.append(file.downwash)
     happenings = [
         events.build(event, indices, fleet.dimension, ("events", place))
         for place, event in enumerate(file.events)
@@ -134,6 +137,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
             separation=file.separation,
             fingerprint=int(digest(agreed)[:12], 16),
             scale=sizes.scene_scale(vehicles),
+            downwash=file.downwash,
         ),
         duration=file.duration,
         seed=file.seed,
@@ -150,7 +154,8 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
 
 
 def _law(governor: schema.GovernorSchema) -> Law:
-    law = replace(Law.defaults(governor.law), **governor.given("law", "shaping", "baseline"))
+    given = governor.given("law", "shaping", "baseline")
+    law = replace(Law.defaults(governor.law), **given, given=frozenset(given))
     if "shaping" in governor.model_fields_set:
         law = replace(
             law, shaping=Shaping(**governor.shaping.given()) if governor.shaping else None
@@ -168,6 +173,13 @@ def _law(governor: schema.GovernorSchema) -> Law:
         cause = f"must be at least two of the governor's periods, {2 / law.rate:g} s"
         raise Refusal(("governor", "timeout"), cause)
     return law
+
+
+def _require_vertical_separation(file: schema.FileSchema, dimension: int) -> None:
+    if dimension < 3:
+        raise Refusal(("downwash",), "needs three dimensions, with z up")
+    if not file.separation:
+        raise Refusal(("downwash",), "is a multiple of `separation`, which is not set")
 
 
 def _warn_of_idle_keys(scenario: Scenario, document: Mapping[str, Any]) -> None:

@@ -52,6 +52,12 @@ def _below_one(value: float) -> float:
     return value
 
 
+def _at_least_one(value: float) -> float:
+    if value < 1:
+        raise ValueError(f"is a multiple of the separation, and must be at least 1, not {value:g}")
+    return value
+
+
 class InternalModelSchema(Section):
     """A tracker's `internal_model`: the disturbances that it rejects."""
 
@@ -75,6 +81,8 @@ class LimitsSchema(Section):
 
     accel: Positive | None = None
     speed: Positive | None = None
+    jerk: Positive | None = None
+    descent: Positive | None = None
 
 
 class BoundsSchema(Section):
@@ -217,6 +225,7 @@ class FileSchema(Section):
     graph: Any = "ring"
     constraints: dict[str, Any] = {}
     separation: NonNegative = 0.0
+    downwash: Annotated[Positive, AfterValidator(_at_least_one)] = 1.0
     governor: GovernorSchema = GovernorSchema()
     network: NetworkSchema = NetworkSchema()
     events: tuple[EventSchema, ...] = ()

@@ -106,6 +106,7 @@ def _require_room(vehicle: Vehicle, allowed: ErrorBudget) -> None:
     key, limits = ("vehicles", vehicle.name), vehicle.limits
     for name, limit, budget, unit in (
         ("accel", limits.accel, allowed.accel, "m/s^2"),
+        ("descent", limits.descent, allowed.descent, "m/s"),
         ("speed", limits.speed, allowed.speed, "m/s"),
     ):
         if budget.room <= 0:

@@ -122,7 +122,7 @@ class Fleet:
             model=part("model", self._model),
             **part("tracker", self._tracker),
             **part("cost", self._cost),
-            limits=part("limits", _limits),
+            limits=part("limits", self._limits),
             bounds=part("bounds", _bounds),
             rules=common + own,
         )
@@ -189,6 +189,18 @@ class Fleet:
         value = {"kp": frozen(kp), "kd": frozen(kd), "internal_model": learned, **timing}
         return value, [kp, kd, timing, learned and asdict(learned)]
 
+    def _limits(self, data: Any, key: Key) -> tuple[Any, Any]:
+        given = validated(schema.LimitsSchema, data, key).given()
+        limits, law = Limits(**given), self._file.governor.law
+        if "descent" in given and self.dimension < 3:
+            raise Refusal((*key, "descent"), "needs three dimensions, with z up")
+        if "jerk" in given and law != "robust":
+            raise Refusal((*key, "jerk"), f"only law robust can keep to it, not law {law}")
+        if "jerk" in given and "accel" not in given:
+            raise Refusal((*key, "jerk"), "needs limits.accel too")
+        # A key that a file does not use leaves its fingerprint alone.
+        return limits, {"accel": limits.accel, "speed": limits.speed} | given
+
     def _sim(self, data: Any, key: Key) -> tuple[Any, Any]:
         sim = validated(schema.SimSchema, data, key)
 
@@ -229,11 +241,6 @@ def _internal_model(
         cause = f"a tracker at {rate:g} Hz sees only frequencies below {np.pi * rate:.4g} rad/s"
         raise Refusal((*key, "frequencies"), cause)
     return InternalModel(given.constant, frequencies, given.gain)
-
-
-def _limits(data: Any, key: Key) -> tuple[Any, Any]:
-    limits = Limits(**validated(schema.LimitsSchema, data, key).given())
-    return limits, asdict(limits)
 
 
 def _bounds(data: Any, key: Key) -> tuple[Any, Any]:

@@ -85,13 +85,16 @@ def _require_near(swarm: Swarm, target: Array, starts: Array, key: Key) -> None:
 def _require_apart(swarm: Swarm, points: Array, field: str, key: Key | None) -> None:
     if not swarm.separation or len(points) < 2:
         return
-    a, b, distance = closest_pair(points)
+    a, b, distance = closest_pair(points / swarm.stretch)
     if distance < swarm.separation - _rounding(points):
         what = "starts" if field == "start" else "slots"
         cause = (
-            f"the {what} of {swarm.names[a]} and {swarm.names[b]} are {distance:.6g} m apart, "
+            f"the {what} of {swarm.names[a]} and {swarm.names[b]} are "
+            f"{norm(points[a] - points[b]):.6g} m apart, "
             f"closer than the separation of {swarm.separation:g} m"
         )
+        if swarm.downwash != 1:
+            cause += f", which downwash makes {swarm.downwash * swarm.separation:g} m in height"
         if field == "offset" and distance == 0:
             cause += "; give each vehicle its own offset"
         raise Refusal(key or ("vehicles", swarm.names[b], field), cause)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_continuous_lyapunov
 
-from refgov_ros.control.arrays import Array, apply, dot
+from refgov_ros.control.arrays import Array, apply
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.fence import Fence
 from refgov_ros.control.geometry.projection import project
@@ -20,6 +20,7 @@ from refgov_ros.control.models import Models
 from refgov_ros.control.swarm import Limits, Swarm
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Network, Scenario
+from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.plants import FollowingPlant, Sensors, make_plant
 from refgov_ros.sim.summary import Summary, summarise
@@ -126,15 +127,18 @@ class BaselineFlight:
         self._law = {"sgf_hocbf": SgfHocbf, "primal_dual": PrimalDual}[swarm.law.name](swarm, start)
         self._events = list(reversed(scenario.events))
         self._command = np.zeros(start.shape)
-        self._ticks, self._effort = 0, 0.0
+        self._ticks, self._effort = 0, Effort(len(start))
 
     def run(self, until: float) -> None:
         """Fly on to the last tick at or before `until` seconds, or until the swarm has diverged."""
         swarm, plant, law = self.scenario.swarm, self.plant, self._law
         rate = swarm.vehicles[0].rate
-        while (t := self._ticks / rate) <= until + 1e-9 and self._effort < swarm.absurd**4:
+        while (
+            t := self._ticks / rate
+        ) <= until + 1e-9 and self._effort.max_accel < swarm.absurd**2:
             if t > self.time:
                 plant.advance(self._command, self.time, t - self.time)
+                self._effort.add(self._command, t - self.time)
             self.time, self._ticks = t, self._ticks + 1
             self.judge.add(t, plant.position, plant.velocity)
             while self._events and self._events[-1].at <= t + 1e-9:
@@ -144,7 +148,7 @@ class BaselineFlight:
             feedback, half = law.feedback(position, velocity), 0.5 / rate
             drift = self._models.drift(position + half * velocity, velocity + half * feedback)
             self._command = feedback - drift
-            self._effort = max(float(dot(self._command, self._command).max()), self._effort)
+            self._effort.add(self._command, 0.0)
             for observer in self._observers:
                 observer.ticked(
                     t, self._everyone, plant.position, plant.velocity, law.reference, self._command
@@ -152,7 +156,7 @@ class BaselineFlight:
             law.advance(position, velocity, 1 / rate)
 
     def summary(self) -> Summary:
-        return summarise(self.judge.verdict(), self._effort**0.5, ())
+        return summarise(self.judge.verdict(), self._effort.max_accel, self._effort.delta_v, ())
 
     def _apply(self, event: Event) -> None:
         law = self._law

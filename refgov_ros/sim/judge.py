@@ -37,6 +37,7 @@ class Verdict:
     safe: bool | None  # no constraint and no separation was broken; None if data is missing
     converged: bool  # at the end, every vehicle is as near its optimal slot as its bounds allow
     min_clearance: float | None  # m, negative when outside; None without constraints
+    # Between vehicles, heights count divided by `downwash`.
     min_separation: float | None  # m; None for one vehicle, or for over 40 without `separation`
     separation: float | None  # m that the scenario asks for; 0 lets vehicles meet
     optimum: Array | None  # the best common point at the end; None if the formation does not fit
@@ -191,6 +192,7 @@ class Judge:
             self._break(at((distances < -self._rounding).argmax()))
 
     def _judge_pairs(self, times: Array, positions: Array, absent: Mask) -> None:
+        positions = positions / self._swarm.stretch
         first, second = self._candidates(positions)
         if not len(first):
             return

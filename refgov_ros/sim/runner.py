@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot, every
-from refgov_ros.control.separation.protocol import RECEIVER, SENDER
+from refgov_ros.control.arrays import Array, Indices, Mask, every
+from refgov_ros.control.separation.messages import RECEIVER, SENDER
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.baselines import BaselineFlight
+from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.network import Radio
 from refgov_ros.sim.plants import FollowingPlant, make_plant
@@ -58,7 +59,8 @@ class Flight:
         self._radio = Radio(scenario.network, total, [scenario.seed, 3])
         groups: dict[tuple[float, ...], list[int]] = {}
         for i, (vehicle, sim) in enumerate(zip(swarm.vehicles, scenario.sim, strict=True)):
-            groups.setdefault((vehicle.rate, sim.clock_offset, sim.tick_jitter), []).append(i)
+            alike = (vehicle.rate, sim.clock_offset, sim.tick_jitter, *swarm.kind(vehicle))
+            groups.setdefault(alike, []).append(i)
         self.batches = [
             VehicleBatch(scenario, group, self._radio, guard) for group in groups.values()
         ]
@@ -73,7 +75,7 @@ class Flight:
         self._follows = isinstance(self.plant, FollowingPlant)
         self._command = np.zeros(self.plant.position.shape)
         self._motion = np.stack((self.plant.position, self.plant.velocity))
-        self._effort = np.zeros(total)
+        self._effort = Effort(total)
 
     def _route(self, number: int) -> list[tuple[VehicleBatch, Indices, Indices, Indices]]:
         """For each batch that hears this one: the links, their senders and their receivers."""
@@ -92,6 +94,7 @@ class Flight:
                 if self._follows:
                     self.plant.follow(*self._motion)  # type: ignore[attr-defined]
                 self.plant.advance(self._command, self.time, t - self.time)
+                self._effort.add(self._command, t - self.time)
                 self.time = t
             self.judge.add(t, self.plant.position, self.plant.velocity)
             while self._events and self._events[-1].at <= t + 1e-9:
@@ -101,8 +104,10 @@ class Flight:
                     self._tick(t, batch)
 
     def summary(self) -> Summary:
+        effort = self._effort
+        effort.add(self._command, 0.0)
         return summarise(
-            self.judge.verdict(), float(self._effort.max()) ** 0.5, self._log.notices()
+            self.judge.verdict(), effort.max_accel, effort.delta_v, self._log.notices()
         )
 
     def _tick(self, t: float, batch: VehicleBatch) -> None:
@@ -116,7 +121,6 @@ class Flight:
             self._motion[:, who] = np.where(
                 state.known[:, None], (state.position, state.velocity), self._motion[:, who]
             )
-        self._effort[who] = np.maximum(self._effort[who], dot(command, command))
         self._log.note(t, "tracker", batch.indices, state.status, batch.tracker)
         if len(batch.tracker.outbox):
             self._post(t, batch.tracker.outbox)

@@ -27,6 +27,7 @@ class Summary(Verdict):
     """A flight's `Verdict`, and what its controllers reported."""
 
     max_accel: float  # m/s^2, of the command
+    delta_v: float  # m/s: the command summed over time, of the vehicle that spent most
     stalled: bool  # whether some vehicle says so at the end
     infeasible: bool  # whether some vehicle said so at any time
     notices: tuple[Notice, ...]
@@ -70,10 +71,13 @@ class Log:
         )
 
 
-def summarise(verdict: Verdict, max_accel: float, notices: tuple[Notice, ...]) -> Summary:
+def summarise(
+    verdict: Verdict, max_accel: float, delta_v: float, notices: tuple[Notice, ...]
+) -> Summary:
     return Summary(
         **vars(verdict),
         max_accel=max_accel,
+        delta_v=delta_v,
         stalled=any(n.lasting and n.status == Status.STALLED.label for n in notices),
         infeasible=any(n.status == Status.INFEASIBLE.label for n in notices),
         notices=notices,

@@ -7,9 +7,10 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every
 from refgov_ros.control.costs import Costs
-from refgov_ros.control.governor.consensus import Consensus
+from refgov_ros.control.governor.consensus import Consensus, message_width
 from refgov_ros.control.governor.law import GovernorLaw, Situation
 from refgov_ros.control.governor.paper.law import PaperLaw
+from refgov_ros.control.governor.robust.formation import Formation, formation_width
 from refgov_ros.control.governor.robust.law import RobustLaw
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.peer_table import PeerTable
@@ -18,6 +19,11 @@ from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.tracker import REQUEST_LIFE, TrackerState
 
 _WILLING = np.isin(np.arange(len(Status)), [Status.OK, Status.STALE, Status.BRIDGING])
+
+
+def agreement_width(swarm: Swarm) -> int:
+    """Of a message between governors: the part of `Consensus`, then that of `Formation`."""
+    return message_width(swarm.dimension) + formation_width(swarm)
 
 
 class GovernorState(NamedTuple):
@@ -46,8 +52,13 @@ class Governor:
             steepest = max(float(v.cost.curvature.max()) for v in swarm.vehicles)
             absurd *= law.gain * steepest + law.alpha_consensus
         self.consensus = Consensus(swarm, indices, boot, absurd)
+        self._formation = (
+            Formation(swarm, self.consensus.indices, self.links) if formation_width(swarm) else None
+        )
         parts = swarm, self._margins, Costs([v.cost for v in vehicles]), self.consensus
-        self._law: GovernorLaw = RobustLaw(*parts) if law.robust else PaperLaw(*parts)
+        self._law: GovernorLaw = (
+            RobustLaw(*parts, self._formation) if law.robust else PaperLaw(*parts)
+        )
         self.target = np.array([v.target for v in vehicles], dtype=float)
         self.offset = np.array([v.offset for v in vehicles], dtype=float)
         self._seen: TrackerState | None = None
@@ -79,6 +90,8 @@ class Governor:
         """Forget what a restarted process would. Goals and offsets are latched, and stay."""
         self.consensus.restart(rows, boot)
         self._law.restart(rows)
+        if self._formation is not None:
+            self._formation.restart(rows)
 
     def observe(self, now: float, state: TrackerState) -> None:
         """Take the trackers' state; its command, acceleration and margin are not read."""
@@ -86,7 +99,10 @@ class Governor:
 
     def receive(self, now: float, links: Indices, messages: Array) -> None:
         """Take neighbours' messages (m, width), each over a row of `links`."""
-        self.consensus.receive(now, links, messages)
+        width = message_width(self._swarm.dimension)
+        self.consensus.receive(now, links, messages[:, :width])
+        if self._formation is not None:
+            self._formation.receive(now, links, messages[:, width:])
 
     def step(self, now: float) -> GovernorState:
         period, seen, margins = 1 / self._swarm.law.rate, self._seen, self._margins
@@ -97,14 +113,14 @@ class Governor:
         if not every(self._known):
             self._law.restart(~self._known)
         self._known = seen.known
-        if seen.excess is not margins.excess:
-            margins.widen(seen.excess)
+        margins.widen(seen.excess)
         if seen.nearby is not None:
             margins.peers = PeerTable(seen.nearby)
         stale = now - self._seen_at > REQUEST_LIFE * period
         free = np.zeros(len(seen.status), dtype=bool) if stale else _WILLING[seen.status]
+        starting = (seen.status == Status.WAITING) & (not stale)
         situation = Situation(
-            seen.reference, seen.position, seen.velocity, self.target, self.offset, free
+            seen.reference, seen.position, seen.velocity, self.target, self.offset, free, starting
         )
         velocity, point, status, wish = self._law.decide(now, dt, situation)
         if stale:
@@ -112,7 +128,10 @@ class Governor:
         if not every(seen.known):
             status[~seen.known] = Status.WAITING.value
         wish = velocity if wish is None else wish
-        self.state = GovernorState(status, velocity, wish, point, self.consensus.message())
+        message = self.consensus.message()
+        if self._formation is not None:
+            message = np.hstack((message, self._formation.message(now, situation)))
+        self.state = GovernorState(status, velocity, wish, point, message)
         return self.state
 
     def cause(self, row: int) -> str:

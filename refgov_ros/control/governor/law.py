@@ -6,7 +6,7 @@ from refgov_ros.control.arrays import Array, Indices, Mask
 
 
 class Situation(NamedTuple):
-    """Arrays are (n, d), except `free`."""
+    """Arrays are (n, d), except the masks."""
 
     reference: Array  # g
     position: Array  # y
@@ -14,6 +14,7 @@ class Situation(NamedTuple):
     target: Array  # of the cost
     offset: Array  # in the formation
     free: Mask  # (n,): whether the tracker would follow a request
+    starting: Mask  # (n,): or will, once it has its separating planes
 
 
 class Decision(NamedTuple):

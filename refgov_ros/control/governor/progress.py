@@ -9,7 +9,8 @@ from refgov_ros.control.swarm import Law
 
 def patience(law: Law, margins: Margins) -> Array:
     """(n,): seconds without progress that count as a stall; ten of the slowest time constant."""
-    tracker = np.maximum((margins.kd / margins.kp).max(axis=1), 2 / margins.kd.min(axis=1))
+    kp, kd = margins.parameters.kp, margins.parameters.kd
+    tracker = np.maximum((kd / kp).max(axis=1), 2 / kd.min(axis=1))
     return 10 * np.maximum(tracker, 1 / law.sampled(law.gain))
 
 
@@ -18,9 +19,9 @@ class Progress:
 
     def __init__(self, law: Law, margins: Margins, scale: float) -> None:
         self._patience, self._scale = patience(law, margins), scale
-        self._best, self._aim = np.full(len(margins.kp), np.inf), np.zeros(margins.kp.shape)
-        self._since = np.zeros(len(margins.kp))
-        self.waited = np.zeros(len(margins.kp))  # in units of its patience
+        n, d = margins.parameters.kp.shape
+        self._best, self._aim, self._since = np.full(n, np.inf), np.zeros((n, d)), np.zeros(n)
+        self.waited = np.zeros(n)  # in units of its patience
 
     def restart(self, rows: Mask) -> None:
         self._best[rows] = np.inf

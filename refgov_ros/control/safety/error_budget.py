@@ -1,17 +1,24 @@
-"""What `bounds`, sampling and odometry gaps cost a vehicle. docs/guarantee.md derives each line."""
+"""What `bounds`, sampling and odometry gaps cost a vehicle.
+
+docs/guarantee.md derives each bound under the name that it has here.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from refgov_ros.control.models import LinearModel, LocalModel
-from refgov_ros.control.safety.response import push_gains
+from refgov_ros.control.safety.response import PushGains, push_gains
 from refgov_ros.control.swarm import Swarm, Vehicle
 
 FLOOR = 2.5e-5  # of the scene's size: room for rounding and for the integrator that bridges gaps
 GAP_WINDOW = 10  # at most `max_gap` of odometry is missing in any span of this many `max_gap`
 RESIDUAL_SHARE = 0.25  # of the loop gain, granted to a local model's uncancelled term
+_PARKING = 1.05  # clearances from a boundary, so that a parked reference passes its own test
+_GAP_STEPS = 2**20  # in which the growth of an error over a gap is integrated
+_UNBOUNDED = 1e100  # stands for a push that overflows
 
 
 @dataclass(frozen=True)
@@ -33,18 +40,35 @@ class ErrorBudget:
     standoff: float  # m at which the robust law parks the reference
     deviation: float  # m that the vehicle may be from its reference, at rest
     per_activity: float  # further clearance per m/s^2 of activity, for the held command
-    per_excess: float  # further clearance per m/s^2 by which a bound was seen to be broken
+    per_excess: float  # further clearance per m/s^2 of push beyond the bounds
+    hidden_activity: float  # m/s^2 that errors of odometry can hide, or feign
+    push_per_speed: float  # m/s^2 of push per m/s of the reference's own speed
+    push_per_accel: float  # and per m/s^2 of its own acceleration
     accel: LimitBudget  # m/s^2; the command that holds the reference comes off its room
     speed: LimitBudget  # m/s
     domain: LimitBudget  # m/s; where a local model's Lyapunov function is valid
+    descent: LimitBudget  # m/s
 
     @property
     def certified(self) -> bool:
         return self.loop < 1
 
 
+class Response(NamedTuple):
+    """The most that some push adds to the tracking loop."""
+
+    error: float  # m
+    speed: float  # m/s
+    feedback: float  # m/s^2
+
+
+def loop_gains(vehicle: Vehicle) -> PushGains:
+    """G0 to G3 of the vehicle's tracker."""
+    return push_gains(tuple(vehicle.kp), tuple(vehicle.kd))
+
+
 def feedback_slopes(vehicle: Vehicle) -> tuple[float, float]:
-    """Lipschitz constants of the command in position and in velocity."""
+    """Lp and Lv: Lipschitz constants of the command in position and in velocity."""
     model = vehicle.model
     if isinstance(model, LinearModel):
         return (
@@ -54,8 +78,21 @@ def feedback_slopes(vehicle: Vehicle) -> tuple[float, float]:
     return model.slopes[0] + float(vehicle.kp.max()), model.slopes[1] + float(vehicle.kd.max())
 
 
-def _command_rate(vehicle: Vehicle) -> float:
-    """How fast the command can change, per unit of activity."""
+def residual_slope(vehicle: Vehicle) -> float:
+    """m/s^2 per m/s that a local model's uncancelled term may reach, within its domain."""
+    local = isinstance(vehicle.model, LocalModel)
+    return RESIDUAL_SHARE / loop_gains(vehicle).speed if local else 0.0
+
+
+def loop_gain(vehicle: Vehicle, hold: float) -> float:
+    """The share of a push that comes back as push, through a command held for `hold` seconds."""
+    gains, (slope_p, slope_v) = loop_gains(vehicle), feedback_slopes(vehicle)
+    by_speed = hold * slope_p + residual_slope(vehicle)
+    return by_speed * gains.speed + hold * slope_v * (1 + gains.feedback)
+
+
+def command_rate(vehicle: Vehicle) -> float:
+    """How fast the free response can change the command, per unit of activity."""
     model, kp, kd = vehicle.model, vehicle.kp, vehicle.kd
     if isinstance(model, LinearModel):
         slopes = (model.stiffness + np.diag(kp)) / np.sqrt(kp), model.coupling + np.diag(kd)
@@ -64,24 +101,55 @@ def _command_rate(vehicle: Vehicle) -> float:
     return math.hypot(slope_p / math.sqrt(kp.min()), slope_v)
 
 
-def _gap_push(vehicle: Vehicle, slopes: tuple[float, float], residual: float) -> float:
+def error_per_activity(vehicle: Vehicle) -> float:
+    """The greatest tracking error, in metres, that has one unit of activity."""
+    return float(np.sqrt(1 / vehicle.kp**2 + vehicle.kd**2 / vehicle.kp**3).max())
+
+
+def hidden_energy(vehicle: Vehicle) -> float:
+    """m/s by which errors of odometry can change the measured energy."""
+    bounds = vehicle.bounds
+    return math.hypot(math.sqrt(vehicle.kp.max()) * bounds.position_error, bounds.velocity_error)
+
+
+def hidden_activity(vehicle: Vehicle) -> float:
+    """m/s^2 by which errors of odometry can change the measured activity."""
+    bounds, kp, kd = vehicle.bounds, float(vehicle.kp.max()), float(vehicle.kd.max())
+    feedback = kp * bounds.position_error + kd * bounds.velocity_error
+    return math.hypot(math.sqrt(kp) * bounds.velocity_error, feedback)
+
+
+def gap_push(vehicle: Vehicle) -> float:
     """The largest extra push that dead reckoning over one gap can cause."""
-    bounds, gap = vehicle.bounds, vehicle.longest_gap
-    drift_p, drift_v = vehicle.model.slopes
-    flow = np.array([[0, 1, 0], [drift_p, drift_v + 2 * residual, 1], [0, 0, 0]]) * gap / 2**20
+    bounds, (drift_p, drift_v) = vehicle.bounds, vehicle.model.slopes
     start = np.array([bounds.position_error, bounds.velocity_error, bounds.disturbance])
     if not start.any():
         return 0.0
+    flow = np.array([[0, 1, 0], [drift_p, drift_v + 2 * residual_slope(vehicle), 1], [0, 0, 0]])
+    flow = flow * vehicle.longest_gap / _GAP_STEPS
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = np.linalg.matrix_power(np.eye(3) + flow + flow @ flow, 2**20) @ start - start
-    push = slopes[0] * growth[0] + slopes[1] * growth[1]
-    return float(push) if np.isfinite(push) else 1e100
+        growth = np.linalg.matrix_power(np.eye(3) + flow + flow @ flow, _GAP_STEPS) @ start - start
+    slope_p, slope_v = feedback_slopes(vehicle)
+    push = slope_p * growth[0] + slope_v * growth[1]
+    return float(push) if np.isfinite(push) else _UNBOUNDED
 
 
-def _axial_sway(vehicle: Vehicle, hold: float) -> float:
+def gap_response(vehicle: Vehicle) -> Response:
+    """What all gaps together add: one impulse in each window."""
+    gains, push, gap = loop_gains(vehicle), gap_push(vehicle), vehicle.longest_gap
+    impulse, window = push * gap / 2, GAP_WINDOW * gap or 1.0
+    return Response(
+        impulse * (gains.error / window + gains.speed),
+        impulse * (gains.speed / window + gains.feedback),
+        impulse * (gains.feedback / window + gains.jerk) + push,
+    )
+
+
+def axial_per_activity(vehicle: Vehicle, hold: float) -> float:
     """Metres per unit of activity that holding the command can add, bounded axis by axis.
 
-    Far tighter than the bound by norms where one axis is much softer than another.
+    Far tighter than the bound by norms where one axis is much softer than another. Infinite where
+    it does not apply.
     """
     model, kp, kd = vehicle.model, vehicle.kp, vehicle.kd
     if not isinstance(model, LinearModel):
@@ -98,76 +166,71 @@ def _axial_sway(vehicle: Vehicle, hold: float) -> float:
 
 def error_budget(vehicle: Vehicle, swarm: Swarm) -> ErrorBudget:
     """Where the loop is too slow to certify, the figures are those of continuous time."""
-    bounds, kp, kd = vehicle.bounds, vehicle.kp, vehicle.kd
-    to_error, to_speed, to_feedback, to_jerk = push_gains(tuple(kp), tuple(kd))
-    slope_p, slope_v = feedback_slopes(vehicle)
-    drift_p, drift_v = vehicle.model.slopes
-    softest = math.sqrt(kp.min())
-    model = vehicle.model
-    residual = RESIDUAL_SHARE / to_speed if isinstance(model, LocalModel) else 0.0
-    domain = model.domain_speed(residual) if isinstance(model, LocalModel) else math.inf
+    bounds, limits, model = vehicle.bounds, vehicle.limits, vehicle.model
+    gains, residual = loop_gains(vehicle), residual_slope(vehicle)
+    (slope_p, slope_v), (drift_p, drift_v) = feedback_slopes(vehicle), model.slopes
+    softest = math.sqrt(vehicle.kp.min())
 
-    hold = vehicle.longest_tick
-    loop = (hold * slope_p + residual) * to_speed + hold * slope_v * (1 + to_feedback)
-    if loop >= 1:
-        hold = 0.0
+    loop = loop_gain(vehicle, vehicle.longest_tick)
+    hold = vehicle.longest_tick if loop < 1 else 0.0
+    amplify = 1 / (1 - loop_gain(vehicle, hold))
     by_speed, by_accel = hold * slope_p + residual, hold * slope_v
-    amplify = 1 / (1 - by_speed * to_speed - by_accel * (1 + to_feedback))
 
     cancelled = bounds.disturbance if vehicle.internal_model else 0.0
     sensing = slope_p * bounds.position_error + slope_v * bounds.velocity_error
-    push = bounds.disturbance + cancelled + sensing
+    push, gap = bounds.disturbance + cancelled + sensing, gap_response(vehicle)
 
-    gap_push = _gap_push(vehicle, (slope_p, slope_v), residual)
-    impulse, window = gap_push * vehicle.longest_gap / 2, GAP_WINDOW * vehicle.longest_gap or 1.0
-    gap_error = impulse * (to_error / window + to_speed)
-    gap_speed = impulse * (to_speed / window + to_feedback)
-    gap_feedback = impulse * (to_feedback / window + to_jerk) + gap_push
+    # The whole push is at most  resting_push + push_per_activity * activity.
+    resting_push = amplify * (push + by_speed * gap.speed + by_accel * gap.feedback)
+    push_per_activity = amplify * (hold * command_rate(vehicle) + residual / softest)
+    push_per_excess = amplify * (2 if vehicle.internal_model else 1)
+    per_activity = min(gains.error * push_per_activity, axial_per_activity(vehicle, hold))
+    deviation = gains.error * resting_push + gap.error
+    unseen_energy, unseen_activity = hidden_energy(vehicle), hidden_activity(vehicle)
 
-    # The whole push is at most  rest + growth * activity.
-    growth = amplify * (hold * _command_rate(vehicle) + residual / softest)
-    sway = min(to_error * growth, _axial_sway(vehicle, hold))
-    rest = amplify * (push + by_speed * gap_speed + by_accel * gap_feedback)
-    blur = math.hypot(math.sqrt(kp.max()) * bounds.position_error, bounds.velocity_error) / softest
-    jolt = math.hypot(
-        math.sqrt(kp.max()) * bounds.velocity_error,
-        kp.max() * bounds.position_error + kd.max() * bounds.velocity_error,
-    )
-    per_excess = amplify * (2 if vehicle.internal_model else 1)
-    deviation = to_error * rest + gap_error
-    if bounds.tracking_error:  # the motion that is certified is the tracker's own, and exact
+    measured = not bounds.tracking_error
+    if not measured:  # the motion that is certified is the tracker's own, and exact
         deviation = max(deviation, bounds.tracking_error + bounds.position_error)
-        push = rest = blur = jolt = sensing = cancelled = 0.0
-        gap_error = gap_speed = gap_feedback = 0.0
+        push = resting_push = unseen_energy = unseen_activity = sensing = cancelled = 0.0
+        gap = Response(0.0, 0.0, 0.0)
 
     def budget(limit: float, free: float, forced: float, extra: float) -> LimitBudget:
-        per_activity = free + forced * growth
-        room = limit - forced * rest - extra - per_activity * jolt
-        return LimitBudget(
-            room, per_activity, 0.0 if bounds.tracking_error else forced * per_excess
-        )
+        """`free` is per unit of activity, `forced` per unit of push, and `extra` is constant."""
+        rate = free + forced * push_per_activity
+        room = limit - forced * resting_push - extra - rate * unseen_activity
+        return LimitBudget(room, rate, forced * push_per_excess * measured)
 
-    lag = float(np.sqrt(1 / kp**2 + kd**2 / kp**3).max())  # error per unit of activity
-    accel = budget(
-        vehicle.limits.accel,
-        1 + drift_p * lag + drift_v / softest,
-        to_feedback + drift_p * to_error + drift_v * to_speed,
-        sensing + cancelled + gap_feedback + drift_p * gap_error + drift_v * gap_speed,
-    )
-    noise = blur + sway * jolt
+    def speed_budget(limit: float) -> LimitBudget:
+        return budget(limit, 1 / softest, gains.speed, gap.speed)
+
+    noise = unseen_energy / softest + per_activity * unseen_activity
     floor = FLOOR * swarm.scale if swarm.law.robust else 0.0
     clearance = deviation + noise + floor
     return ErrorBudget(
         loop=loop,
         push=push,
         clearance=clearance,
-        standoff=1.05 * clearance + noise + 2 * floor,
+        standoff=_PARKING * clearance + noise + 2 * floor,
         deviation=deviation,
-        per_activity=sway,
-        per_excess=to_error * per_excess,
-        accel=accel,
-        speed=budget(vehicle.limits.speed, 1 / softest, to_speed, gap_speed),
-        domain=budget(domain, 1 / softest, to_speed, gap_speed),
+        per_activity=per_activity,
+        per_excess=gains.error * push_per_excess,
+        hidden_activity=unseen_activity,
+        push_per_speed=(hold * drift_p + residual) * measured,
+        push_per_accel=hold * drift_v * measured,
+        accel=budget(
+            limits.accel,
+            1 + drift_p * error_per_activity(vehicle) + drift_v / softest,
+            gains.feedback + drift_p * gains.error + drift_v * gains.speed,
+            sensing + cancelled + gap.feedback + drift_p * gap.error + drift_v * gap.speed,
+        ),
+        # The holding certificate knows no direction of travel, so descent limits all speed.
+        speed=speed_budget(
+            limits.speed if swarm.brakes(vehicle) else min(limits.speed, limits.descent)
+        ),
+        domain=speed_budget(
+            model.domain_speed(residual) if isinstance(model, LocalModel) else math.inf
+        ),
+        descent=speed_budget(limits.descent),
     )
 
 

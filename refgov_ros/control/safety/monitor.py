@@ -6,12 +6,16 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask, highest, norm, some
 from refgov_ros.control.safety.error_budget import FLOOR
-from refgov_ros.control.safety.margins import ErrorSize, Margins
+from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 
 _CHECKS = 4  # per memory time
 _LONGEST = 10_000  # ticks between checks, so that a clock that stands still fills no memory
 _FORGET = 40  # memory times in which an excess that is no longer seen falls by e
+_TOLERANCE = 1.1  # times what the bounds explain, for sums that fade in steps
+_CAUTION = 1.5  # times the push that was seen, is allowed for
+_ALARM_RATE = 2  # per memory time, at which the excess rises to that
+_NEGLIGIBLE = 0.01  # of the allowed push: a smaller excess is forgotten
 _CAUSES = (
     "bounds.position_error or velocity_error",
     "bounds.disturbance or velocity_error",
@@ -25,25 +29,30 @@ class Monitor:
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], margins: Margins) -> None:
         vehicles = [swarm.vehicles[i] for i in indices]
-        n, d = margins.kp.shape
-        self._margins = margins
-        self._stiffness = margins.kp.min(axis=1)
-        self._memory = max(float(margins.softness.min()), 2 * _CHECKS / vehicles[0].rate)
-        drift_p, drift_v = np.array([v.model.slopes for v in vehicles]).T
-        push, blur, slip, self._tracking = np.array(
+        parameters = margins.parameters
+        n, d = parameters.kp.shape
+        self._stiffness = parameters.kp.min(axis=1)
+        self._memory = max(float(parameters.span.min()), 2 * _CHECKS / vehicles[0].rate)
+        drift_p, drift_v = parameters.drift_p, parameters.drift_v
+        push, position_error, velocity_error, self._tracking = np.array(
             [
                 (b.disturbance, b.position_error, b.velocity_error, b.tracking_error)
                 for b in (v.bounds for v in vehicles)
             ]
         ).T
         memory, floor, tick = self._memory, FLOOR * swarm.scale, vehicles[0].longest_tick
-        sensed = push + drift_p * blur + drift_v * slip + self._stiffness * floor
-        self._allowed = 1.1 * np.stack(
-            [2 * blur + memory * slip + floor, 2 * slip + memory * sensed]
+        sensed = (
+            push + drift_p * position_error + drift_v * velocity_error + self._stiffness * floor
+        )
+        self._allowed = _TOLERANCE * np.stack(
+            [
+                2 * position_error + memory * velocity_error + floor,
+                2 * velocity_error + memory * sensed,
+            ]
         )
         # Summing samples instead of integrating errs in proportion to the motion.
         self._per_activity = (
-            tick * memory * np.stack([np.ones(n), drift_p * margins.softness + drift_v + tick]) / 2
+            tick * memory * np.stack([np.ones(n), drift_p * parameters.span + drift_v + tick]) / 2
         )
         self._start, self._residue, self._last_rate = np.zeros((3, 2, n, d))
         self._ticks: list[Array] = []  # since the last check; summed in one go, which is faster
@@ -67,9 +76,9 @@ class Monitor:
         self.excess = self.excess * ~rows
         self.broken = self.broken & ~rows
 
-    def add(self, velocity: Array, acceleration: Array, motion: ErrorSize, dt: float) -> bool:
+    def add(self, velocity: Array, acceleration: Array, activity: Array, dt: float) -> bool:
         """Account for one tick, by its first instant. True when `check` is due."""
-        self._ticks += (velocity, acceleration, motion.sizes)
+        self._ticks += (velocity, acceleration, activity[:, None])
         self._dts.append(dt)
         self._elapsed += dt
         return self._elapsed * _CHECKS >= self._memory or len(self._dts) >= _LONGEST
@@ -80,10 +89,10 @@ class Monitor:
         """Update `broken` and `excess`. `certified` is the position that an autopilot follows."""
         ticks, dts = np.concatenate(self._ticks, axis=1), np.array(self._dts)
         n, d = position.shape
-        ticks = ticks.reshape(n, len(dts), 2 * d + 2)
+        ticks = ticks.reshape(n, len(dts), 2 * d + 1)
         self._activity = np.maximum(self._activity, np.maximum.reduce(ticks[..., -1], axis=1))
         state, rate = np.array([position, velocity]), np.array([velocity, drift])
-        explained = (dts @ ticks[..., :-2]).reshape(n, 2, d).swapaxes(0, 1)
+        explained = (dts @ ticks[..., :-1]).reshape(n, 2, d).swapaxes(0, 1)
         explained += dt / 2 * (rate - self._last_rate)  # the trapezoid rule
         fade = min(self._elapsed / self._memory, 1.0)
         self._residue = self._residue * (1 - fade) + (state - self._start - explained)
@@ -111,8 +120,8 @@ class Monitor:
         self.broken = seen > 0
         if some(self.broken) or some(self.excess):
             self._cause = np.where(self.broken, pushes.argmax(axis=0), self._cause)
-            rise = 1.5 * seen - self.excess
-            change = np.where(rise > 0, 2 * rise, rise / _FORGET)
+            rise = _CAUTION * seen - self.excess
+            change = np.where(rise > 0, _ALARM_RATE * rise, rise / _FORGET)
             self.excess = self.excess + change * min(fade, 0.5)
-            negligible = self.excess < 0.01 * self._allowed[1] / self._memory
+            negligible = self.excess < _NEGLIGIBLE * self._allowed[1] / self._memory
             self.excess[negligible & ~self.broken] = 0

@@ -8,6 +8,9 @@ from refgov_ros.control.safety.error_budget import FLOOR
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 
+_SHARES = (1.0, 0.5, 0.25, 0.1, 0.01, 0.0)  # of the standoff, tried in turn where room is short
+_ROUNDING = 1e-13  # of the coordinates
+
 
 def retreat(margins: Margins, reference: Array, able: Mask, swarm: Swarm) -> Array | None:
     """(n, d): the shortest moves that restore the standoff, or as much of it as fits.
@@ -15,12 +18,12 @@ def retreat(margins: Margins, reference: Array, able: Mask, swarm: Swarm) -> Arr
     None if no vehicle that is `able` to move needs one.
     """
     normals, distances = margins.boundaries(reference)
-    lost = able & (distances.min(axis=1) < margins.clearance - 1e-13 * swarm.extent)
+    lost = able & (distances.min(axis=1) < margins.parameters.clearance - _ROUNDING * swarm.extent)
     if not lost.any():
         return None
     moves = np.zeros(reference.shape)
-    wanted = np.maximum(margins.standoff, FLOOR * swarm.scale)
-    for share in (1.0, 0.5, 0.25, 0.1, 0.01, 0.0):
+    wanted = np.maximum(margins.parameters.standoff, FLOOR * swarm.scale)
+    for share in _SHARES:
         bounds = distances[lost] - share * wanted[lost, None]
         found = project(moves[lost], normals[lost], bounds)
         moves[lost] = found.points

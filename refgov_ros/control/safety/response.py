@@ -1,6 +1,7 @@
 """How much a bounded push can move the tracking loop e'' = -kp e - kd e' + push."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,18 @@ _SAMPLES = 4000
 _QUADRATURE = 1.002  # covers the error of the trapezoid rule on this grid
 
 
+class PushGains(NamedTuple):
+    """G0 to G3: the integrals of the size of the impulse response and of its derivatives."""
+
+    error: float
+    speed: float
+    feedback: float
+    jerk: float
+
+
 @lru_cache(maxsize=1024)
-def push_gains(kp: tuple[float, ...], kd: tuple[float, ...]) -> tuple[float, ...]:
-    """Integrals of |h|, |h'|, |h''| and |h'''| for the impulse response h, worst axis first.
+def push_gains(kp: tuple[float, ...], kd: tuple[float, ...]) -> PushGains:
+    """On the worst axis at each instant.
 
     A push of norm at most 1 keeps the error, the velocity and the feedback within the first three.
     """
@@ -28,4 +38,4 @@ def push_gains(kp: tuple[float, ...], kd: tuple[float, ...]) -> tuple[float, ...
         terms = [root**order * np.exp(root * time[:, None]) for root in (slow, fast)]
         size = np.abs((terms[0] - terms[1]) / (slow - fast)).max(axis=1)
         gains.append(_QUADRATURE * float((size[1:] + size[:-1]) @ np.diff(time)) / 2)
-    return tuple(gains)
+    return PushGains(*gains)

@@ -4,31 +4,45 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Mask, limit
+from refgov_ros.control.arrays import Array, Mask, limit, norm
+from refgov_ros.control.geometry.hull import bend
+from refgov_ros.control.safety.guard import Footprint
 from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.safety.stop import Reference
+from refgov_ros.control.separation.messages import Presence, message_width
 from refgov_ros.control.separation.peer_table import PeerTable
-from refgov_ros.control.separation.protocol import PairProtocol, Presence, message_width
+from refgov_ros.control.separation.protocol import Own, PairProtocol
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.dead_reckoning import DeadReckoning
+
+_SETTLING = 6  # time constants of the tracking loop, in which a vehicle comes to rest
+_LOOK_AHEAD_STOPS = 2  # times as long as a stop takes,
+_LOOK_AHEAD_PERIODS = 20  # and some round trips
+_HOLDING_STRIDE = 2  # separations of its wish, that set a holding vehicle's speed among peers
 
 
 class PairEndpoint:
     """Connects a tracker to `PairProtocol`: its inbox, and when the next exchange is due."""
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int, margins: Margins) -> None:
+        vehicles = [swarm.vehicles[i] for i in indices]
         self._swarm, self._margins = swarm, margins
         self._protocol = PairProtocol(swarm, indices, boot)
         self._none = np.zeros((0, message_width(swarm.dimension)))
         self.inbox: list[Array] = []
         self.due = -np.inf  # the time of the next round
         self.unready = np.ones(len(indices), dtype=bool)  # it lacks a plane with some vehicle
-        self._coasting = np.full(len(indices), np.inf)  # when it was last engaged, or started
-        kp, kd = margins.kp, margins.kd
-        self._braking = 12 / (kd - np.sqrt(np.maximum(kd**2 - 4 * kp, 0))).min(axis=1)
+        self._brakes = swarm.brakes(vehicles[0])
+        self._accel, self._speed = np.array([(v.limits.accel, v.limits.speed) for v in vehicles]).T
+        self._let_go = np.full(len(indices), np.inf)  # when it was last engaged, or started
+        kp, kd = margins.parameters.kp, margins.parameters.kd
+        slowest = (kd - np.sqrt(np.maximum(kd**2 - 4 * kp, 0))).min(axis=1) / 2
+        self._settling = _SETTLING / slowest
+        self._coasting = self._settling  # s for which it may go on moving, once it is let go
 
     def restart(self, rows: Mask, boot: int) -> None:
         self._protocol.restart(rows, boot)
-        self._coasting[rows], self.unready = np.inf, self.unready | rows
+        self._let_go[rows], self.unready = np.inf, self.unready | rows
 
     def awaited(self, row: int) -> list[str]:
         return self._protocol.awaited(row)
@@ -36,22 +50,46 @@ class PairEndpoint:
     def exchange(
         self,
         now: float,
-        reference: Array,
-        state: tuple[Array, Array],
+        reference: Reference,
+        footprint: Footprint,
         wish: Array,
         free: Mask,
         dead_reckoning: DeadReckoning,
     ) -> tuple[Array, PeerTable]:
         """One round: the messages to send, and the planes to obey from now on."""
-        margins, absurd, adrift = self._margins, self._swarm.absurd, dead_reckoning.adrift
-        self.due = now + 0.999 / self._swarm.law.rate
+        swarm, adrift = self._swarm, dead_reckoning.adrift
+        self.due = now + 0.999 / swarm.law.rate
         inbox, self.inbox = np.concatenate([self._none, *self.inbox]), []
-        reach = margins.reach(margins.motion(state[0] - reference, state[1]))
-        # A vehicle that was just let go may still be braking towards its old reference.
-        self._coasting = np.where(adrift, np.minimum(self._coasting, now), now)
-        reach[adrift & (now - self._coasting < self._braking)] = absurd
-        wish = limit(wish, absurd) * free[:, None]
-        own = Presence(reference, wish, reach, margins.clearance, free * 1.0)
+        # A vehicle that was just let go may still be on its last stop.
+        stopping = _LOOK_AHEAD_STOPS * norm(reference.velocity) / self._accel
+        self._coasting = np.where(adrift, self._coasting, self._settling + stopping)
+        self._let_go = np.where(adrift, np.minimum(self._let_go, now), now)
+        coasts = adrift & (now - self._let_go < self._coasting)
+        points, reach = footprint.points, np.where(coasts, swarm.absurd, footprint.reach)
+
+        wish = limit(wish, swarm.absurd) * free[:, None]
+        speed, look_ahead = self._intentions(norm(wish))
+        presence = Presence(
+            reference=reference.position,
+            velocity=limit(reference.velocity, swarm.absurd),
+            end=points[:, -1],
+            wish=wish,
+            speed=np.minimum(speed, swarm.absurd),
+            reach=reach + bend(points),
+            clearance=self._margins.parameters.clearance,
+            yields=free * 1.0,
+        )
+        own = Own(now, presence, Footprint(points, reach), look_ahead)
         answer = self._protocol.exchange(own, inbox, adrift, dead_reckoning.known)
         self.unready = ~self._protocol.ready
         return answer
+
+    def _intentions(self, remaining: Array) -> tuple[Array, Array]:
+        """The speed that a vehicle would like with this far to go, and its look-ahead time."""
+        law = self._swarm.law
+        if not self._brakes:
+            stride = np.minimum(remaining, _HOLDING_STRIDE * self._swarm.separation)
+            return np.minimum(law.gain * stride, self._speed), np.zeros(len(remaining))
+        speed = np.minimum(np.sqrt(self._accel * remaining), self._speed)
+        speed = np.minimum(speed, remaining * (law.gain if "gain" in law.given else law.rate))
+        return speed, _LOOK_AHEAD_STOPS * speed / self._accel + _LOOK_AHEAD_PERIODS / law.rate

@@ -1,7 +1,8 @@
 """The tracker: owns the reference, checks every step of it, and computes the command.
 
 The command is the paper's regulator-equation law, -drift(p, v) - Kp (p - g) - Kd v, less the
-internal model's estimate of the disturbance.
+internal model's estimate of the disturbance. A reference that has a velocity and an acceleration
+is fed forward.
 """
 
 from collections.abc import Sequence
@@ -9,29 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import (
-    Array,
-    Indices,
-    Mask,
-    every,
-    highest,
-    limit,
-    lowest,
-    norm,
-    some,
-)
-from refgov_ros.control.safety.guard import Guard
+from refgov_ros.control.arrays import Array, Indices, Mask, every, limit, norm, row_min, some
+from refgov_ros.control.safety.braking_guard import BrakingGuard
+from refgov_ros.control.safety.guard import Guard, HoldingGuard, State
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.monitor import Monitor
+from refgov_ros.control.separation.messages import message_width
 from refgov_ros.control.separation.pair_endpoint import PairEndpoint
-from refgov_ros.control.separation.peer_table import PeerTable
-from refgov_ros.control.separation.protocol import message_width
-from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.dead_reckoning import DeadReckoning, Fix
 from refgov_ros.control.tracker.internal_model import Observers
+from refgov_ros.control.tracker.statuses import MEANING, Condition, first, no_conditions, statuses
 
 REQUEST_LIFE = 5  # governor periods for which a requested velocity is followed
+_ABSURD_REQUEST = 1e100  # so that the square of any other is finite
+_LATE = 1 + 1e-6  # longest ticks, beyond the rounding of a clock
+_NAMED_PEERS = 5  # in a cause
 
 
 class TrackerState(NamedTuple):
@@ -41,8 +35,8 @@ class TrackerState(NamedTuple):
     known: Mask  # (n,): false until the first odometry; the rest of the row is then meaningless
     command: Array  # (n, d)
     reference: Array  # (n, d)
-    # The certified motion: the measured or dead-reckoned state, or the tracker's own model of the
-    # vehicle where `bounds.tracking_error` is set.
+    # The certified motion: the measured or dead-reckoned state. Where `bounds.tracking_error` is
+    # set it is the braking reference itself, or else the tracker's own model of the vehicle.
     position: Array
     velocity: Array
     acceleration: Array
@@ -52,7 +46,8 @@ class TrackerState(NamedTuple):
 
 
 class Tracker:
-    """A batch of vehicles that share a rate and a clock; a node is a batch of one.
+    """A batch of vehicles of one `Swarm.kind` that share a rate and a clock; a node is a batch
+    of one.
 
     `boot` is a random number below 2**52, new at every start. `guard=False` takes every requested
     step unchecked: it exists so that each safety test can have a twin that fails.
@@ -63,51 +58,52 @@ class Tracker:
     ) -> None:
         vehicles = [swarm.vehicles[i] for i in indices]
         n, d = len(vehicles), swarm.dimension
+        if len({swarm.kind(v) for v in vehicles}) > 1:
+            raise ValueError("the vehicles of a batch must be of one kind")
         self.margins = margins = Margins(swarm, indices)
-        speeds, gaps = np.array([(v.limits.speed, v.longest_gap) for v in vehicles]).T
-        self._guard = Guard(swarm, margins, speeds, guard)
-        self._dead_reckoning = DeadReckoning(margins, gaps, swarm.absurd)
+        speeds = np.array([min(v.limits.speed, v.limits.descent) for v in vehicles])
+        self.guard: Guard = (
+            BrakingGuard(swarm, margins, guard)
+            if swarm.brakes(vehicles[0])
+            else HoldingGuard(swarm, margins, speeds, guard)
+        )
+        gaps = np.array([v.longest_gap for v in vehicles])
+        self._dead_reckoning = DeadReckoning(margins.models, gaps, swarm.absurd)
         self._monitor = Monitor(swarm, indices, margins)
         self._observers = Observers(vehicles) if any(v.internal_model for v in vehicles) else None
         self._pair_endpoint = (
             PairEndpoint(swarm, indices, boot, margins) if swarm.separation else None
         )
-        self._widens = swarm.law.robust and guard
+        self._guarded, self._widens = guard, swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
-        self._tick = np.array([v.longest_tick for v in vehicles])
-        self._shortest = float(self._tick.min())
         self._accel = np.array([v.limits.accel for v in vehicles])
-        self._blur = np.array([v.bounds.position_error for v in vehicles]) + 1e-13 * swarm.extent
+        self._position_error = np.array([v.bounds.position_error for v in vehicles])
+        self._position_error += 1e-13 * swarm.extent
+        self._velocity_error = np.array([v.bounds.velocity_error for v in vehicles])
         self._modelled = np.array([v.bounds.tracking_error > 0 for v in vehicles])
         self._any_modelled, self._clips = some(self._modelled), some(np.isfinite(self._accel))
 
         self.hold = np.zeros(n, dtype=bool)  # set by the operator
         self.engaged = np.ones(n, dtype=bool)  # cleared while an autopilot is not ours to command
-        self.outbox = self._no_mail = np.zeros((0, message_width(d)))  # of the last tick
-        zero, self._all_ok = np.zeros((n, d)), np.full(n, Status.OK.value)
-        self._nobody, self._everyone = np.zeros(n, dtype=bool), np.ones(n, dtype=bool)
+        self.outbox = np.zeros((0, message_width(d)))  # of the last tick
+        zero = np.zeros((n, d))
         self._wanted, self._wish, self._expires = zero.copy(), zero.copy(), np.full(n, -np.inf)
-        self._first_expiry = -np.inf
         self._time: float | None = None
         self._position = self._velocity = self._drift = self._model_command = zero
-        self._late = self._certified = self._nobody
-        waiting = np.full(n, Status.WAITING.value)
+        self._certified = np.zeros(n, dtype=bool)
+        self._conditions = no_conditions(n)
+        self._conditions[Condition.NO_ODOMETRY_YET] = True
+        status, known = statuses(self._conditions), self._dead_reckoning.known
         self.state = TrackerState(
-            waiting, self._nobody, zero, zero, zero, zero, zero, np.zeros(n), np.zeros(n), None
+            status, known, zero, zero, zero, zero, zero, np.zeros(n), np.zeros(n), None
         )
 
     def request(self, now: float, velocity: Array, wish: Array, rows: Mask | None = None) -> Mask:
         """Take the governors' reference velocities (n, d). Returns the rows that were sound."""
-        size, expiry = np.abs(np.concatenate((velocity, wish), axis=1)), now + self._request_life
-        if highest(size) < 1e100 and (rows is None or every(rows)):
-            self._wanted[:], self._wish[:], self._expires[:] = velocity, wish, expiry
-            self._first_expiry = expiry
-            return self._everyone
-        sound = size.max(axis=1) < 1e100
+        sound = np.abs(np.concatenate((velocity, wish), axis=1)).max(axis=1) < _ABSURD_REQUEST
         taken = sound if rows is None else sound & rows
         self._wanted[taken], self._wish[taken] = velocity[taken], wish[taken]
-        self._expires[taken] = expiry
-        self._first_expiry = lowest(self._expires)
+        self._expires[taken] = now + self._request_life
         return sound
 
     def receive(self, messages: Array) -> None:
@@ -118,7 +114,7 @@ class Tracker:
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would."""
         self._dead_reckoning.restart(rows)
-        self._expires[rows] = self._first_expiry = -np.inf
+        self._expires[rows] = -np.inf
         if self._pair_endpoint is not None:
             self._pair_endpoint.restart(rows, boot)
 
@@ -128,177 +124,173 @@ class Tracker:
         """One tick. Rows of odometry (n, d) that are not `fresh`, or not finite, are bridged."""
         dt = 0.0 if self._time is None else max(now - self._time, 0.0)
         self._time = now
-        margins, reference, status = self.margins, self.state.reference, self._all_ok.copy()
-        if now > self._first_expiry or some(self.hold):
-            status[now > self._expires] = Status.STALE.value
-            status[self.hold] = Status.HELD.value
-        fix, anchored, ours = None, self._nobody, self._everyone
-        if fresh is not None or not self._dead_reckoning.routine(position, velocity, self.engaged):
-            fix = self._fix((position, velocity), fresh, dt, status)
-            position, velocity, anchored = fix.position, fix.velocity, fix.anchored
-            reference = np.where(anchored[:, None], position, reference)
-            ours = self._dead_reckoning.known & self.engaged
+        margins, guard = self.margins, self.guard
+        self._conditions = conditions = no_conditions(len(position))
+        conditions[Condition.NO_REQUEST] = now > self._expires
+        conditions[Condition.HELD] = self.hold
+
+        guard.move(dt)
+        fix = self._fix((position, velocity), fresh, dt)
+        position, velocity, known = fix.position, fix.velocity, self._dead_reckoning.known
+        ours = known & self.engaged
         drift = margins.models.drift(position, velocity)
-        sure = self._certified_motion(position, velocity, anchored, dt)
-        self._watch(position, velocity, drift, sure[0], fix.trusted if fix else ours, dt)
-        self._late = self._tick * (1 + 1e-6) < dt if dt > self._shortest else self._nobody
+        certified = self._certified_motion(fix, dt)
+        self._watch(fix, drift, certified[0], dt)
         if self._pair_endpoint is not None:
-            self._separate(self._pair_endpoint, now, reference, sure, status)
+            self._separate(self._pair_endpoint, now, certified)
 
-        step = self._step(status, dt)
-        reference, margin = self._guard.advance(reference, step, sure, ours, dt)
-        kp, kd = self._report(status, position, margin, ours, fix is None)
+        # An autopilot that has fallen behind is waited for.
+        free = self._unhindered() & ~(self._modelled & self._monitor.broken)
+        margin = guard.step(self._wanted, free, ours, certified, dt)
+        self._diagnose(position, margin, ours, dt)
 
-        feedback = kp * (reference - position) - kd * velocity
-        command, acceleration = feedback if margins.models.free else feedback - drift, feedback
-        if self._observers is not None:
-            command = command - self._observers.estimate(margins.excess)
+        acceleration = self._acceleration((position, velocity))
+        command = self._command(acceleration - drift, ours) * known[:, None]
         if self._any_modelled:
-            acceleration = kp * (reference - sure[0]) - kd * sure[1]
-            self._model_command = acceleration - margins.models.drift(*sure)
-        if self._clips and some(clipped := norm(command) > self._accel):
-            command = limit(command, self._accel * (1 - 1e-15))
-            status[clipped & ours & (status != Status.OUTSIDE)] = Status.SATURATED.value
-        known = self._dead_reckoning.known
-        if fix is not None:
-            command = command * known[:, None]
+            acceleration = self._acceleration(certified)
+            self._model_command = acceleration - margins.models.drift(*certified)
         self._position, self._velocity, self._drift = position, velocity, drift
-        table = None if margins.peers is None else margins.peers.table
         self.state = TrackerState(
-            status, known, command, reference, *sure, acceleration, margin, margins.excess, table
+            statuses(conditions),
+            known,
+            command,
+            guard.reference.position,
+            *certified,
+            acceleration,
+            margin,
+            margins.excess,
+            None if margins.peers is None else margins.peers.table,
         )
         return self.state
 
     def binding(self, row: int) -> str:
         """The constraint with the least slack at the last tick."""
-        return self.margins.name(row, int(self._guard.slack[row].argmin()))
+        return self.margins.name(row, int(self.guard.slack[row].argmin()))
 
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
-        status = Status(self.state.status[row])
-        if status is Status.WAITING and self.state.known[row] and self._pair_endpoint is not None:
-            return "no separating plane yet with " + ", ".join(self._pair_endpoint.awaited(row)[:5])
-        if status is Status.OUTSIDE_BOUNDS:
-            return "bounds.jitter" if self._late[row] else self._monitor.cause(row)
-        if status is Status.OUTSIDE:
+        condition = Condition(first(self._conditions)[row])
+        if condition is Condition.NO_PLANE_YET and self._pair_endpoint is not None:
+            awaited = self._pair_endpoint.awaited(row)[:_NAMED_PEERS]
+            return "no separating plane yet with " + ", ".join(awaited)
+        if condition is Condition.BOUND_BROKEN:
+            return self._monitor.cause(row)
+        if condition is Condition.OUTSIDE:
             face = self.margins.fence.distances(self._position)[row].argmin()
             return self.margins.name(row, int(face))
-        if status is Status.RECOVERING:
+        if condition is Condition.UNCERTIFIED:
             return self.binding(row)
-        return _CAUSES.get(status, "")
+        return MEANING[condition][1]
 
-    def _fix(
-        self, odometry: tuple[Array, Array], fresh: Mask | None, dt: float, status: Indices
-    ) -> Fix:
-        """The state at a tick that is not routine; `status` is told why."""
-        navigation, last = self._dead_reckoning, self.state
-        before = self._position, self._velocity, last.command, last.reference
-        fix = navigation.fix(odometry, fresh, self.engaged, before, dt)
+    def _unhindered(self) -> Mask:
+        """Vehicles to which no condition applies so far in this tick."""
+        return first(self._conditions) == Condition.WELL
+
+    def _fix(self, odometry: State, fresh: Mask | None, dt: float) -> Fix:
+        """The state at this tick. Where it starts afresh, so does all that depends on it."""
+        reckoning, conditions = self._dead_reckoning, self._conditions
+        if fresh is None and (fix := reckoning.routine(odometry, self.engaged)):
+            return fix
+        last = self._position, self._velocity, self.state.command
+        fix = reckoning.fix(odometry, fresh, self.engaged, last, self.guard.margin, dt)
+        # A velocity that the error of odometry explains is none.
+        velocity = self._anchor_velocity(fix)
+        velocity = velocity - limit(velocity, self._velocity_error)
+        self.guard.anchor(fix.anchored, (fix.position, velocity))
         self._monitor.interrupt(~fix.trusted)
         self._monitor.reset(fix.anchored)
         if self._observers is not None:
             self._observers.reset(fix.anchored)
         self._certified = self._certified & ~fix.anchored
-        status[~fix.measured] = Status.BRIDGING.value
-        status[navigation.lost] = Status.ODOMETRY_LOST.value
-        status[~self.engaged] = Status.STANDBY.value
-        status[~navigation.known] = Status.WAITING.value
+        conditions[Condition.BRIDGING] = ~fix.measured
+        conditions[Condition.ODOMETRY_LOST] = reckoning.lost
+        conditions[Condition.NOT_ENGAGED] = ~self.engaged
+        conditions[Condition.NO_ODOMETRY_YET] = ~reckoning.known
         return fix
 
-    def _certified_motion(
-        self, position: Array, velocity: Array, anchored: Mask, dt: float
-    ) -> tuple[Array, Array]:
-        if not self._any_modelled:
-            return position, velocity
-        last = self.state
-        own = self.margins.models.propagate(
-            last.position, last.velocity, lambda _: self._model_command, dt
-        )
-        keep = (self._modelled & ~anchored & self._dead_reckoning.known)[:, None]
-        at_anchor = velocity * (self.engaged | ~self._modelled)[:, None]
-        return np.where(keep, own[0], position), np.where(keep, own[1], at_anchor)
+    def _anchor_velocity(self, fix: Fix) -> Array:
+        """The certified motion stands still until an autopilot follows it."""
+        return fix.velocity * (self.engaged | ~self._modelled)[:, None]
 
-    def _watch(
-        self,
-        position: Array,
-        velocity: Array,
-        drift: Array,
-        certified: Array,
-        trusted: Mask,
-        dt: float,
-    ) -> None:
+    def _certified_motion(self, fix: Fix, dt: float) -> State:
+        if not self._any_modelled:
+            return fix.position, fix.velocity
+        modelled, last = self._modelled & self._dead_reckoning.known, self.state
+        if self.guard.stop is not None:
+            own = self.guard.reference[:2]
+        else:
+            modelled = modelled & ~fix.anchored
+            own = self.margins.models.propagate(
+                last.position, last.velocity, lambda _: self._model_command, dt
+            )
+        return (
+            np.where(modelled[:, None], own[0], fix.position),
+            np.where(modelled[:, None], own[1], self._anchor_velocity(fix)),
+        )
+
+    def _watch(self, fix: Fix, drift: Array, certified: Array, dt: float) -> None:
         """Compare the last tick's motion with its command: for the observers, and the monitor."""
         models, monitor = self.margins.models, self._monitor
-        expected = self.state.command if models.free else self.state.command + self._drift
+        expected = self.state.command + self._drift
         if self._observers is not None:
-            kick = velocity - self._velocity - dt * (expected + (drift - self._drift) / 2)
-            self._observers.update(kick, dt, trusted)
+            kick = fix.velocity - self._velocity - dt * (expected + (drift - self._drift) / 2)
+            self._observers.update(kick, dt, fix.trusted)
         if models.local:
             expected = self.state.command + models.acceleration(self._position, self._velocity)
-            drift = models.acceleration(position, velocity)
-        if monitor.add(self._velocity, expected, self._guard.motion, dt):
-            monitor.check(position, velocity, drift, certified, dt)
-            if self._widens and monitor.excess is not self.margins.excess:
+            drift = models.acceleration(fix.position, fix.velocity)
+        if monitor.add(self._velocity, expected, self.guard.activity, dt):
+            monitor.check(fix.position, fix.velocity, drift, certified, dt)
+            if self._widens:
                 self.margins.widen(monitor.excess)
 
-    def _separate(
-        self,
-        liaison: PairEndpoint,
-        now: float,
-        reference: Array,
-        state: tuple[Array, Array],
-        status: Indices,
-    ) -> None:
-        self.outbox = self._no_mail
-        if now >= liaison.due:
-            self.outbox, nearby = liaison.exchange(
-                now, reference, state, self._wish, status == Status.OK.value, self._dead_reckoning
+    def _separate(self, endpoint: PairEndpoint, now: float, certified: State) -> None:
+        self.outbox = self.outbox[:0]
+        if now >= endpoint.due:
+            motion = self.guard.reference, self.guard.footprint(certified)
+            self.outbox, nearby = endpoint.exchange(
+                now, *motion, self._wish, self._unhindered(), self._dead_reckoning
             )
-            blind = not self._guard.on
-            self.margins.peers = PeerTable(PeerTable.blank(*reference.shape)) if blind else nearby
-        if some(liaison.unready):
-            status[liaison.unready & (status <= Status.STALE) & self.engaged] = Status.WAITING.value
+            if self._guarded:
+                self.margins.peers = nearby
+        self._conditions[Condition.NO_PLANE_YET] = endpoint.unready
 
-    def _step(self, status: Indices, dt: float) -> Array:
-        """How far the governors ask the references to move, for the vehicles that are free to."""
-        lagging = self._any_modelled and some(self._monitor.broken)  # an autopilot, to wait for
-        if dt <= self._shortest and not lagging and not some(status):
-            return self._wanted * dt
-        free = (status == Status.OK.value) & ~(self._modelled & self._monitor.broken)
-        return self._wanted * (np.minimum(dt, self._tick) * free)[:, None]
+    def _diagnose(self, position: Array, margin: Array, ours: Mask, dt: float) -> None:
+        """Note what is wrong with the vehicles that we fly. A certificate lasts until a bound is
+        broken or a retreat begins, even where it cannot be renewed."""
+        conditions, holds = self._conditions, margin >= 0
+        late = dt > _LATE * self.margins.parameters.tick
+        alarm = late | self._monitor.broken
+        self._certified = (self._certified & ~alarm & ~self.guard.retreating) | holds
+        if every(holds & ~alarm):
+            return
+        flying = ours & ~conditions[Condition.ODOMETRY_LOST]
+        outside = row_min(self.margins.fence.distances(position)) < -self._position_error
+        conditions[Condition.UNCERTIFIED] = flying & ~self._certified
+        conditions[Condition.BOUND_BROKEN] = flying & self._monitor.broken
+        conditions[Condition.LATE_TICK] = flying & late
+        conditions[Condition.OUTSIDE] = flying & outside
 
-    def _report(
-        self, status: Indices, position: Array, margin: Array, ours: Mask, routine: bool
-    ) -> tuple[Array, Array]:
-        """Name what went wrong, in `status`. Returns the gains to use."""
-        kp, kd, guard = self.margins.kp, self.margins.kd, self._guard
-        calm = self._late is self._nobody and not some(self._monitor.broken)
-        if routine and calm and lowest(margin) >= 0:
-            self._certified, guard.retreating = self._everyone, self._nobody
+    def _gains(self) -> tuple[Array, Array]:
+        """Equal gains on all axes make a retreat straight, so that it clips no other wall."""
+        kp, kd = self.margins.parameters.kp, self.margins.parameters.kd
+        if not some(self.guard.retreating):
             return kp, kd
-        alarm, holds = self._monitor.broken | self._late, margin >= 0
-        guard.retreating = guard.retreating & ~holds
-        self._certified = (self._certified & ~alarm & ~guard.retreating) | holds
-        flying = ours & (status != Status.ODOMETRY_LOST)
-        status[flying & ~self._certified] = Status.RECOVERING.value
-        status[flying & alarm] = Status.OUTSIDE_BOUNDS.value
-        outside = self.margins.fence.distances(position).min(axis=1) < -self._blur
-        status[flying & outside] = Status.OUTSIDE.value
-        # Equal gains on all axes make a retreat straight, so that it clips no other wall.
-        softest = kp.argmin(axis=1)[:, None]
-        equal = guard.retreating[:, None]
+        softest, equal = kp.argmin(axis=1)[:, None], self.guard.retreating[:, None]
         return (
             np.where(equal, np.take_along_axis(kp, softest, axis=1), kp),
             np.where(equal, np.take_along_axis(kd, softest, axis=1), kd),
         )
 
+    def _acceleration(self, state: State) -> Array:
+        """(n, d): what a vehicle in this state needs to track the reference."""
+        (kp, kd), (position, velocity, acceleration) = self._gains(), self.guard.reference
+        return acceleration + kp * (position - state[0]) + kd * (velocity - state[1])
 
-_CAUSES = {
-    Status.WAITING: "no odometry yet",
-    Status.STANDBY: "the autopilot is not engaged",
-    Status.HELD: "by the operator",
-    Status.STALE: "no request from the governor",
-    Status.BRIDGING: "no odometry",
-    Status.ODOMETRY_LOST: "no odometry for longer than tracker.max_gap",
-    Status.SATURATED: "limits.accel",
-}
+    def _command(self, command: Array, ours: Mask) -> Array:
+        """Less the disturbance that was learned, and within `limits.accel`."""
+        if self._observers is not None:
+            command = command - self._observers.estimate(self.margins.excess)
+        if self._clips and some(clipped := norm(command) > self._accel):
+            self._conditions[Condition.CLIPPED] = clipped & ours
+            return limit(command, self._accel * (1 - 1e-15))
+        return command

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from refgov_ros.control.separation.protocol import SENDER
+from refgov_ros.control.separation.messages import SENDER
 from refgov_ros.interfaces import topics
 from refgov_ros.nodes.runtime.base import LoopNode
 from refgov_ros.scenario import Network, Scenario

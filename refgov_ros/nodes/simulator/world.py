@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, dot
+from refgov_ros.control.arrays import Array
 from refgov_ros.scenario import Scenario
+from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.plants import FollowingPlant, Sensors, make_plant
 from refgov_ros.sim.summary import Summary, summarise
@@ -33,7 +34,8 @@ class World:
         self.blind_until = np.full(len(indices), -np.inf)
         self._goal = np.array([[v.target for v in vehicles], [v.offset for v in vehicles]], float)
         self._running = np.ones(len(indices), dtype=bool)  # governors
-        self._retarget, self._effort, self._absurd = False, 0.0, scenario.swarm.absurd
+        self._retarget, self._absurd = False, scenario.swarm.absurd
+        self._effort = Effort(len(indices))
         self._random = np.random.default_rng([scenario.seed, 2])
         self._clocks: dict[tuple[float, float], list[int]] = {}  # by rate and jitter
         for row, (vehicle, sim) in enumerate(zip(vehicles, own.sim, strict=True)):
@@ -58,8 +60,8 @@ class World:
             if self.follows:
                 plant.follow(*self.motion.copy())  # type: ignore[attr-defined]
             plant.advance(command, self.time, t - self.time)
+            self._effort.add(self.command, t - self.time)
             self.time = t
-        self._effort = max(self._effort, float(dot(self.command, self.command).max()))
         if self._retarget:
             self._retarget = False
             targets, offsets = self._goal.copy()
@@ -102,5 +104,6 @@ class World:
 
     def summary(self) -> Summary:
         """Without the controllers' notices, which only the recording has."""
-        effort = max(self._effort, float(dot(self.command, self.command).max()))
-        return summarise(self._judge.verdict(), effort**0.5, ())
+        effort = self._effort
+        effort.add(self.command, 0.0)
+        return summarise(self._judge.verdict(), effort.max_accel, effort.delta_v, ())

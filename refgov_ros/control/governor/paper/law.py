@@ -14,7 +14,8 @@ from refgov_ros.control.governor.consensus import _ROWS, Consensus
 from refgov_ros.control.governor.law import Decision, Situation
 from refgov_ros.control.governor.paper.shaping import TangentialShaping
 from refgov_ros.control.governor.progress import patience
-from refgov_ros.control.safety.margins import LIMITS, Margins
+from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.safety.parameters import ACCEL, DESCENT
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Law, Swarm
 
@@ -26,26 +27,26 @@ def paper_rows(
 
     For m boundaries: m reference barriers, m safety margins, then the stability-domain margins.
     """
-    fence, error = margins.fence, position - reference
+    fence, parameters, error = margins.fence, margins.parameters, position - reference
     normals, distances = margins.boundaries(reference)
-    room = np.minimum(distances - margins.clearance[:, None], FAR**0.4)
-    alpha, spans, barrier = fence.alpha, margins.spans, room
+    room = np.minimum(distances - parameters.clearance[:, None], FAR**0.4)
+    alpha, spans, barrier = fence.alpha, parameters.face_spans, room
     if fence.size > fence.flat:
         value, slope = fence.barriers(room[:, : fence.size])
         barrier = np.hstack((value / np.maximum(slope, 1 / FAR), room[:, fence.size :]))
     if margins.peers is not None:
         planes = np.ones(room[:, fence.size :].shape)
         alpha = np.hstack((alpha, law.alpha_reference * planes))
-        spans = np.hstack((spans, margins.softness[:, None] * planes))
+        spans = np.hstack((spans, parameters.span[:, None] * planes))
 
-    spring, half = margins.kp * error, law.alpha_margin / 2
+    spring, half = parameters.kp * error, law.alpha_margin / 2
     pull = room / (spans * spans)  # Gamma = pull * room / 2, and its gradient is pull * normal
     gradients = pull[..., None] * normals
     gradients += spring[:, None]
-    own = dot(velocity, (margins.kd - half) * velocity) - half * dot(spring, error)
+    own = dot(velocity, (parameters.kd - half) * velocity) - half * dot(spring, error)
     bounds = own[:, None] + half * pull * np.abs(room)
     if margins.limited:
-        more = _domain_rows(margins, law, reference, spring + margins.kd * velocity, velocity)
+        more = _domain_rows(margins, law, reference, spring + parameters.kd * velocity, velocity)
         gradients, bounds = np.hstack((gradients, more[0])), np.hstack((bounds, more[1]))
     # Margins fall far below any solver's tolerance, so rows are scaled to unit length.
     gradients[..., 0] += 1e-100
@@ -58,12 +59,18 @@ def paper_rows(
 def _domain_rows(
     margins: Margins, law: Law, reference: Array, feedback: Array, velocity: Array
 ) -> tuple[Array, Array]:
-    """The same condition for `LIMITS`, whose Lyapunov function is half the activity squared."""
-    level = np.minimum(margins.limit_room(reference) / margins.limit_rate, FAR**0.4)
-    gradients = np.repeat((margins.kp * feedback)[:, None], len(LIMITS), axis=1)
-    energy = dot(feedback, feedback) + dot(velocity, margins.kp * velocity)
+    """The same condition for the limits, whose Lyapunov function is half the activity squared.
+
+    Descent needs no row: under the holding certificate it is part of the limit on speed.
+    """
+    parameters = margins.parameters
+    room = parameters.limit_room[:, :DESCENT].copy()
+    room[:, ACCEL] -= margins.holding_command(reference)
+    level = np.minimum(room / parameters.limit_per_activity[:, :DESCENT], FAR**0.4)
+    gradients = np.repeat((parameters.kp * feedback)[:, None], room.shape[1], axis=1)
+    energy = dot(feedback, feedback) + dot(velocity, parameters.kp * velocity)
     margin = (level * np.abs(level) - energy[:, None]) / 2
-    bounds = dot(feedback, margins.kd * feedback)[:, None] + law.alpha_domain * margin
+    bounds = dot(feedback, parameters.kd * feedback)[:, None] + law.alpha_domain * margin
     if not margins.pulled:
         return gradients, bounds
     # The positions that can be held have a boundary, and it gets a reference barrier as any other.
@@ -87,7 +94,7 @@ class PaperLaw:
         self._stuck = np.zeros(len(self._patience))  # seconds
         # Looking for a stall costs more than the QP, so it is done 20 times in each `patience`.
         self._glance, self._unwatched = float(self._patience.min()) / 20, 0.0
-        self._watched = np.zeros(margins.kp.shape)  # the references at the last look
+        self._watched = np.zeros(margins.parameters.kp.shape)  # the references at the last look
         self._feasible = np.ones(len(self._patience), dtype=bool)
         self._nearest = np.zeros(len(self._patience), dtype=int)
         self._at_limit = np.zeros(len(self._patience), dtype=bool)
@@ -133,7 +140,7 @@ class PaperLaw:
         if not slow.any():
             return slow
         fence, heard, d = margins.fence, self._consensus.heard_rows, drag.shape[1]
-        room = margins.boundaries(seen.reference)[1] - margins.clearance[:, None]
+        room = margins.boundaries(seen.reference)[1] - margins.parameters.clearance[:, None]
         self._nearest = room.argmin(axis=1)
         if margins.pulled:
             self._at_limit = margins.holding(seen.reference)[1] < np.minimum(room.min(axis=1), near)

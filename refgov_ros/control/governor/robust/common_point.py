@@ -11,11 +11,11 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask, apply, dot, every, norm, some
 from refgov_ros.control.costs import Costs
+from refgov_ros.control.geometry.directions import compass
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.geometry.projection import Projection, project
 from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Situation
-from refgov_ros.control.governor.robust.routes import compass
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 
@@ -29,7 +29,10 @@ class CommonPoint:
 
     def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
         self._swarm, self._margins, self._costs, self._consensus = swarm, margins, costs, consensus
-        n, d = margins.kp.shape
+        n, d = margins.parameters.kp.shape
+        # A braking vehicle smooths its own motion, so it takes the answer as it comes.
+        brakes = swarm.brakes(swarm.vehicles[consensus.indices[0]])
+        self._smooths = not brakes or "alpha_consensus" in swarm.law.given
         fence = margins.fence
         self.point = np.zeros((n, d))
         self._feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
@@ -66,7 +69,8 @@ class CommonPoint:
             curved = self._offsets.shape[1] > self._margins.fence.flat
             found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
             self._answer, self._feasible = found.points, found.feasible
-        move = -math.expm1(-self._swarm.law.alpha_consensus * dt) * (self._answer - self.point)
+        share = -math.expm1(-self._swarm.law.alpha_consensus * dt) if self._smooths else 1.0
+        move = share * (self._answer - self.point)
         if not every(self._feasible) or some(self._thwarted):
             move = move * self._feasible[:, None]
             # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
@@ -79,13 +83,17 @@ class CommonPoint:
         return "no common point leaves room for the slots of " + ", ".join(owners)
 
     def _bounds(self, offset: Array) -> Array:
-        return self._offsets + apply(self._normals, offset) - self._margins.standoff[:, None]
+        return (
+            self._offsets
+            + apply(self._normals, offset)
+            - self._margins.parameters.standoff[:, None]
+        )
 
     def _solve(self, offset: Array) -> Projection:
         return self._consensus.solve(self._normals, self._bounds(offset))
 
     def _solve_with_cuts(self, offset: Array) -> Projection:
-        fence, standoff = self._margins.fence, self._margins.standoff
+        fence, standoff = self._margins.fence, self._margins.parameters.standoff
         problem = np.hstack((self._consensus.center, offset))
         changed = norm(problem - self._made_for) > 1e-3 * self._swarm.scale
         if changed.any():  # old cuts could hold the answer on the wrong side of an obstacle
@@ -148,7 +156,11 @@ class CommonPoint:
         shape = margins.fence.shape(row, self._face[row, cut])
         around = consensus.center[row] + offset[row] + self._swarm.scale * compass(d)
         normals = shape.normal(around)
-        bounds = shape.distance(around) + dot(normals, offset[row] - around) - margins.standoff[row]
+        bounds = (
+            shape.distance(around)
+            + dot(normals, offset[row] - around)
+            - margins.parameters.standoff[row]
+        )
         others = np.column_stack((self._normals[row], self._bounds(offset)[row]))
         others[cut, d] = FAR
         for known in (np.vstack((others, consensus.heard_rows[row, :, : d + 1])), others):
@@ -162,7 +174,7 @@ class CommonPoint:
                 cost = np.where(found.feasible, dot(weights, (found.points - center) ** 2), np.inf)
                 best = int(np.argmax(cost <= cost.min() * (1 + 1e-9)))
                 self._normals[row, cut] = normals[best]
-                shift = margins.standoff[row] - normals[best] @ offset[row]
+                shift = margins.parameters.standoff[row] - normals[best] @ offset[row]
                 self._offsets[row, cut] = bounds[best] + shift
                 return True
         return False

@@ -1,16 +1,18 @@
 """Chooses a route round obstacles and peers. It shapes progress only; safety is not its job.
 
-A route is two straight legs, through a waypoint. Its cost stands for time: the margin allows speed
-in proportion to the room, so a gap g beside a ball of radius r takes about sqrt(r / g) to pass.
+A route is two straight legs, through a waypoint. Its cost stands for time: the holding margin
+allows speed in proportion to the room, so a gap g beside a ball of radius r takes about
+sqrt(r / g) to pass. A braking vehicle minds that less.
 """
-
-from functools import cache
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm, row_min, unit
+from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm, row_min
+from refgov_ros.control.geometry.directions import compass, frames
 from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.governor.robust.course import Way
 from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.swarm import Swarm
 
 _LEGS = (0.3, 0.6, 1.2)  # lengths of the first leg, as shares of the straight way
 _LENGTH = 2.0  # the cost of a route as long as the straight way
@@ -23,34 +25,6 @@ _SOFT = 0.6  # the weight of such a peer, against that of an obstacle
 _WALL = 0.7  # and that of a wall
 
 
-@cache
-def compass(dimension: int) -> Array:
-    """Unit vectors (m, d) in the axes (ahead, right, up). The first is straight ahead."""
-    flat = dimension == 2
-    turns = np.radians((10, 20, 32, 45, 60, 78, 100, 125, 155) if flat else (15, 35, 60, 95, 140))
-    rolls = np.linspace(0, 2 * np.pi, 2 if flat else 8, endpoint=False)
-    turn, roll = (grid.ravel() for grid in np.meshgrid(turns, rolls))
-    rays = np.column_stack((np.cos(turn), np.sin(turn) * np.cos(roll), np.sin(turn) * np.sin(roll)))
-    return np.vstack(([1.0, 0.0, 0.0], rays))[:, :dimension]
-
-
-def frames(way: Array) -> Array:
-    """(m, d) to (m, d, d): rows ahead, right and up, as long as `way`.
-
-    Opposite ways have opposite rights.
-    """
-    out = np.zeros((*way.shape, way.shape[1]))
-    out[:, 0], out[:, 1, 0], out[:, 1, 1] = way, way[:, 1], -way[:, 0]
-    if way.shape[1] == 3:
-        right, length = out[:, 1], norm(way)[:, None]
-        upright = norm(right) < 1e-3 * length[:, 0]
-        right[upright, 1] = way[upright, 2]
-        right = unit(right)
-        out[:, 1] = right * length
-        out[:, 2] = np.cross(right, way)
-    return out
-
-
 def _narrowness(ratio: Array) -> Array:
     """The cost of passing a ball at `ratio` times its radius from the centre."""
     return (1 - 1 / np.maximum(ratio, 1.03)) ** -0.5 - 1
@@ -59,9 +33,9 @@ def _narrowness(ratio: Array) -> Array:
 class Routes:
     """Each vehicle's waypoint round whatever lies between it and its slot."""
 
-    def __init__(self, margins: Margins, separation: float) -> None:
-        self._margins, self._separation = margins, separation
-        n, d = margins.kp.shape
+    def __init__(self, swarm: Swarm, margins: Margins, caution: float) -> None:
+        self._swarm, self._margins, self._caution = swarm, margins, caution
+        n, d = margins.parameters.kp.shape
         self.waypoint = np.zeros((n, d))
         self.detours = np.zeros(n, dtype=bool)  # whether the waypoint counts
         self._custom = [entry for entry in margins.fence.custom if not entry[2].convex]
@@ -74,13 +48,13 @@ class Routes:
         self.detours[rows] = False
 
     def plan(
-        self, rows: Indices, reference: Array, way: Array, walls: tuple[Array, Array], waited: Array
+        self, rows: Indices, reference: Array, before: Way, standing: Mask | None, waited: Array
     ) -> None:
-        """Choose anew for `rows`, whose `way` to the aim is not zero. The arrays are of all rows.
+        """Choose anew for `rows`, whose way to the aim is not zero. The arrays are of all rows.
 
-        `walls` are the fence's normals and the room to them. `waited` grows without progress.
+        `standing` are the peers to go round. `waited` grows without progress.
         """
-        reference, way, waited = reference[rows], way[rows], waited[rows]
+        reference, way, waited = reference[rows], before.to_slot[rows], waited[rows]
         remaining, axes = norm(way)[:, None], frames(way)
         first = self._local @ axes
         old = self.waypoint[rows] - reference
@@ -89,8 +63,8 @@ class Routes:
         legs = np.array([first, first - way[:, None]])  # outwards from the reference and the aim
         ends = np.array([reference, reference + way])
         cost = np.add.reduce(norm(legs)) * (_LENGTH / remaining)
-        cost += self._past_balls(rows, ends, legs, waited)
-        cost += self._along_walls(rows, first, walls, remaining)
+        cost += self._past_balls(rows, ends, legs, standing, waited)
+        cost += self._along_walls(rows, first, (before.normals, before.room), remaining)
         if self._custom:
             cost += self._past_plugins(rows, ends, legs, remaining)
         # A vehicle that gets nowhere tries the other hand, and with more conviction.
@@ -102,34 +76,42 @@ class Routes:
         self.waypoint[rows] = reference + first[np.arange(len(rows)), best]
         self.detours[rows] = best > 0
 
-    def _past_balls(self, rows: Indices, ends: Array, legs: Array, waited: Array) -> Array:
+    def _past_balls(
+        self, rows: Indices, ends: Array, legs: Array, standing: Mask | None, waited: Array
+    ) -> Array:
         """(m, routes): the cost of the round obstacles and of the peers."""
         margins, fence = self._margins, self._margins.fence
         centers, axes, weight = fence.centers[rows], fence.axes[rows], fence.sides[rows] > 0
         radii, firm = fence.radii[rows] * weight, weight
-        if (peers := margins.peers) is not None:
-            present, yields = peers.peer[rows] >= 0, peers.yields[rows] > 0
+        if (peers := margins.peers) is not None and standing is not None:
+            present, yields = standing[rows], peers.yields[rows] > 0
             centers = np.concatenate((centers, peers.position[rows]), axis=1)
-            axes = np.concatenate((axes, np.ones(peers.position[rows].shape)), axis=1)
-            sizes = (self._separation + peers.clearance[rows]) * (1 - _GIVE * yields)
+            axes = np.concatenate(
+                (axes, np.ones(peers.position[rows].shape) / self._swarm.stretch**2), axis=1
+            )
+            sizes = (self._swarm.separation + peers.clearance[rows]) * (1 - _GIVE * yields)
             radii, firm = np.hstack((radii, sizes)), np.hstack((firm, present & ~yields))
             # A peer that would make way is worth a small detour only, and none after a wait.
             soft = np.where(waited % 2 > 0.5, 0.0, _SOFT)[:, None]
             weight = np.hstack((weight, present * np.where(yields, soft, 1.0)))
-        toward = (centers - ends[:, :, None]) * axes
-        apart = dot(toward, toward)
+        offsets = centers - ends[:, :, None]
+        toward = offsets * axes
+        apart = dot(toward, offsets)
         along = legs @ toward.swapaxes(-1, -2)
         square = (legs * legs) @ axes.swapaxes(-1, -2) + 1e-100
         run = np.minimum(np.maximum(along, 0.0), square)
         miss = np.sqrt(np.abs(apart[:, :, None] - run * (2 * along - run) / square))
         # No route can help an end that is close, or inside.
         nearest = np.sqrt(np.minimum(*apart))
-        radii = np.minimum(radii + margins.clearance[rows, None], 0.999 * nearest)[:, None] + 1e-100
+        radii = (
+            np.minimum(radii + margins.parameters.clearance[rows, None], 0.999 * nearest)[:, None]
+            + 1e-100
+        )
         narrow = _narrowness(miss / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
         narrow = np.maximum(narrow[0], np.minimum(narrow[1], _LATER))
         depth = np.maximum(1 - miss / radii, 0.0)
         blocked = np.maximum(_BLOCKED * (depth[0] + (depth[0] > 0)), _LATER * depth[1])
-        return dot(narrow, weight[:, None] * 1.0) + dot(blocked, firm[:, None] * 1.0)
+        return dot(narrow, weight[:, None] * self._caution) + dot(blocked, firm[:, None] * 1.0)
 
     def _along_walls(
         self, rows: Indices, first: Array, walls: tuple[Array, Array], remaining: Array
@@ -139,7 +121,7 @@ class Routes:
         normals, room = (part[rows, : fence.size] for part in walls)
         room = np.where(fence.convex[rows], room, FAR)[:, None]
         left = row_min(first @ normals.swapaxes(1, 2) + room) / remaining
-        cost = _WALL * _narrowness(1 + 2 * left) + _BLOCKED * (left < 0)
+        cost = self._caution * _WALL * _narrowness(1 + 2 * left) + _BLOCKED * (left < 0)
         cost[:, 0] = row_min(cost)  # walls alone are no reason for a detour
         return cost
 
@@ -149,9 +131,12 @@ class Routes:
         for owners, _, shape in self._custom:
             mine = np.isin(rows, owners)
             points = ends[:, mine, None] + shares * legs[:, mine]
-            gap = shape.distance(points).min(axis=0) - self._margins.clearance[rows[mine], None]
+            gap = (
+                shape.distance(points).min(axis=0)
+                - self._margins.parameters.clearance[rows[mine], None]
+            )
             gap = gap / remaining[mine]
             hit = (1 - gap) * (gap < 0)
             blocked = np.maximum(_BLOCKED * hit[0], _LATER * hit[1])
-            cost[mine] += _narrowness(1 + 5 * gap.min(axis=0)) + blocked
+            cost[mine] += self._caution * _narrowness(1 + 5 * gap.min(axis=0)) + blocked
         return cost

@@ -1,0 +1,33 @@
+"""How the robust law turns the way to a slot into a velocity, under either certificate."""
+
+from typing import NamedTuple, Protocol
+
+from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.governor.law import Situation
+
+
+class Way(NamedTuple):
+    """What lies before each vehicle's reference."""
+
+    to_slot: Array  # (n, d)
+    remaining: Array  # (n,): its length
+    ahead: Array  # (n, d): the route's heading
+    # The boundaries: the fence's faces, the peers' planes, and where the thrust runs out.
+    normals: Array  # (n, m, d)
+    room: Array  # (n, m): metres to each, beyond the clearance
+
+
+class Course(Protocol):
+    """Steers a batch. It shapes progress only; safety is not its job."""
+
+    caution: float  # how much a narrow gap counts against a route; 1 if room sets the speed
+
+    def restart(self, rows: Mask) -> None:
+        """Forget these vehicles' past."""
+
+    def standing(self, way: Way) -> Mask | None:
+        """(n, peers): those that a route must go round, as if they stood still. None if there is
+        no separation."""
+
+    def steer(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Array, Array]:
+        """The velocity and the wish of a `Decision`."""

@@ -1,0 +1,89 @@
+"""Keeps a formation in shape under way: a vehicle does not run ahead of its graph neighbours.
+
+In a formation every vehicle's *place*, its reference less its offset, is the same. Vehicles whose
+places are close, compared with the way left, are *companions*.
+"""
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm, unit
+from refgov_ros.control.governor.law import Situation
+from refgov_ros.control.peer_clocks import NO_ECHO, PeerClocks
+from refgov_ros.control.safety.pace import Pace
+from refgov_ros.control.swarm import Swarm
+
+# The part of a governor's message: these columns, then its place and its velocity (2 d). It echoes
+# one neighbour's time at each tick.
+_TIME, _ECHO, _ECHOED, _COMING = range(4)
+_HEAD = 4
+_CLOSE = 0.5  # of the way left: places that are further apart are not of one formation
+_STIFFNESS = 0.2  # of the governor's rate: m/s that a vehicle gives up for each metre of lead
+_EAGERNESS = 2.0  # governor periods of full acceleration, by which it may outrun a companion
+_CRAWL = 0.1  # of its speed, that it keeps in any case: it may be what blocks the companion
+
+
+def formation_width(swarm: Swarm) -> int:
+    """Only a vehicle that brakes is quick enough to need it."""
+    return _HEAD + 2 * swarm.dimension if swarm.any_brakes and len(swarm.vehicles) > 1 else 0
+
+
+class Formation:
+    """What a batch of governors has heard of their neighbours' progress, link by link."""
+
+    def __init__(self, swarm: Swarm, indices: Indices, links: Indices) -> None:
+        self._swarm, self._senders, self._receivers = swarm, links[:, 0], links[:, 1]
+        row_of = {index: row for row, index in enumerate(indices.tolist())}
+        self._rows = np.array([row_of[i] for i in self._receivers.tolist()], dtype=int)
+        self._degree = np.bincount(self._rows, minlength=len(indices))
+        self._first_link = np.cumsum(self._degree) - self._degree
+        self._heard = np.zeros((len(links), formation_width(swarm)))
+        self._clocks = PeerClocks((len(links),), swarm.law.rate)
+        self._ticks = np.zeros(len(indices), dtype=int)
+
+    def restart(self, rows: Mask) -> None:
+        self._ticks[rows] = 0
+        self._clocks.forget(rows[self._rows])
+
+    def receive(self, now: float, links: Indices, messages: Array) -> None:
+        """Take the parts (m, width) of messages that came over these links."""
+        sound = (np.abs(messages[:, :_HEAD]) <= -NO_ECHO).all(axis=1)
+        sound &= (np.abs(messages[:, _HEAD:]) < 4 * self._swarm.absurd).all(axis=1)
+        links, messages = links[sound], messages[sound]
+        ours = messages[:, _ECHOED] == self._receivers[links]
+        self._heard[links] = messages
+        self._clocks.hear(
+            links, now, messages[:, _TIME], np.where(ours, messages[:, _ECHO], NO_ECHO)
+        )
+
+    def message(self, now: float, seen: Situation) -> Array:
+        """(n, width): what each vehicle tells its neighbours."""
+        head = np.zeros((len(self._ticks), _HEAD))
+        head[:, _TIME], head[:, _ECHO], head[:, _COMING] = now, NO_ECHO, seen.free | seen.starting
+        hears = self._degree > 0
+        links = self._first_link[hears] + self._ticks[hears] % self._degree[hears]
+        head[hears, _ECHO], head[hears, _ECHOED] = (
+            self._clocks.echo(links, now),
+            self._senders[links],
+        )
+        self._ticks += 1
+        return np.hstack((head, seen.reference - seen.offset, seen.velocity))
+
+    def fastest(self, now: float, seen: Situation, to_slot: Array, allowed: Pace) -> Array:
+        """(n,): the speed towards its slot at which a vehicle stays level with its companions."""
+        rows, rate, clocks = self._rows, self._swarm.law.rate, self._clocks
+        place, velocity = np.hsplit(self._heard[:, _HEAD:], 2)
+        age = clocks.age(slice(None), now)
+        lead = (seen.reference - seen.offset)[rows] - (place + velocity * age[:, None])
+        close = np.minimum(_CLOSE * norm(to_slot), allowed.speed**2 / allowed.accel)[rows]
+        companion = (self._heard[:, _COMING] > 0) & (clocks.trips > 0) & (age <= clocks.oldest)
+        companion &= norm(lead) < close
+        level = dot(velocity - _STIFFNESS * rate * lead, unit(to_slot)[rows])
+        fastest = np.full(len(to_slot), np.inf)
+        np.minimum.at(fastest, rows[companion], level[companion])
+        return fastest + _EAGERNESS * allowed.accel / rate
+
+
+def held_back(velocity: Array, to_slot: Array, fastest: Array) -> Array:
+    """(n, d): slowed so that it nears its slot at `fastest` (n,), or crawls."""
+    nearing = np.maximum(dot(velocity, unit(to_slot)), 1e-100)
+    return velocity * np.clip(fastest / nearing, _CRAWL, 1.0)[:, None]

@@ -1,0 +1,62 @@
+"""Which status a tracker reports when several apply."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from refgov_ros.control.arrays import Indices, Mask
+from refgov_ros.control.status import Status
+
+
+class Condition(IntEnum):
+    """What may be true of a vehicle at a tick. The first that is true names its status."""
+
+    NO_ODOMETRY_YET = 0
+    NOT_ENGAGED = 1
+    OUTSIDE = 2
+    CLIPPED = 3
+    ODOMETRY_LOST = 4
+    LATE_TICK = 5
+    BOUND_BROKEN = 6
+    UNCERTIFIED = 7
+    BRIDGING = 8
+    NO_PLANE_YET = 9
+    HELD = 10
+    NO_REQUEST = 11
+    WELL = 12
+
+
+# Each condition's status, and its cause where that is always the same.
+MEANING = {
+    Condition.NO_ODOMETRY_YET: (Status.WAITING, "no odometry yet"),
+    Condition.NOT_ENGAGED: (Status.STANDBY, "the autopilot is not engaged"),
+    Condition.OUTSIDE: (Status.OUTSIDE, ""),
+    Condition.CLIPPED: (Status.SATURATED, "limits.accel"),
+    Condition.ODOMETRY_LOST: (Status.ODOMETRY_LOST, "no odometry for longer than tracker.max_gap"),
+    Condition.LATE_TICK: (Status.OUTSIDE_BOUNDS, "bounds.jitter"),
+    Condition.BOUND_BROKEN: (Status.OUTSIDE_BOUNDS, ""),
+    Condition.UNCERTIFIED: (Status.RECOVERING, ""),
+    Condition.BRIDGING: (Status.BRIDGING, "no odometry"),
+    Condition.NO_PLANE_YET: (Status.WAITING, ""),
+    Condition.HELD: (Status.HELD, "by the operator"),
+    Condition.NO_REQUEST: (Status.STALE, "no request from the governor"),
+    Condition.WELL: (Status.OK, ""),
+}
+_STATUSES = np.array([MEANING[condition][0].value for condition in Condition])
+
+
+def no_conditions(count: int) -> Mask:
+    """(conditions, n), to be filled in during a tick."""
+    conditions = np.zeros((len(Condition), count), dtype=bool)
+    conditions[Condition.WELL] = True
+    return conditions
+
+
+def first(conditions: Mask) -> Indices:
+    """(n,) of `Condition`."""
+    return conditions.argmax(axis=0)
+
+
+def statuses(conditions: Mask) -> Indices:
+    """(n,) of `Status`."""
+    return _STATUSES[first(conditions)]
