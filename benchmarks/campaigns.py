@@ -1,5 +1,6 @@
 """The random campaigns of docs/campaigns.md. Run with `make campaign`."""
 
+import math
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,12 @@ CAMPAIGNS = {
     "crossing": (families.crossing, 200, 0.0, 0.02),
     "paper": (partial(families.convex, law="paper"), 1000, 0.0, 0.005),
 }
+# The same with random limits and bounds. These arrive within what their bounds allow.
+CAMPAIGNS |= {
+    f"{name}_limits": (partial(cases, limited=True), count, share, math.inf)
+    for name, (cases, count, share, _) in CAMPAIGNS.items()
+    if name in families.FAMILIES
+}
 
 
 def describe(runs: list[Run], within: float) -> list[str]:
@@ -30,7 +37,8 @@ def describe(runs: list[Run], within: float) -> list[str]:
     lines = [
         ", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()),
         f"{sum(s.worst_distance <= within for s in summaries)} within {within:g} m, "
-        f"{sum(s.infeasible for s in summaries)} infeasible at some time",
+        * math.isfinite(within)
+        + f"{sum(s.infeasible for s in summaries)} infeasible at some time",
         f"least clearance {min(s.min_clearance for s in summaries):.3g} m, "
         f"least separation {min(s.min_separation for s in summaries):.6g} m",
     ]
@@ -46,25 +54,26 @@ def describe(runs: list[Run], within: float) -> list[str]:
 def passes(runs: list[Run], share: float, within: float) -> bool:
     arrived = [r.outcome == "arrived" and r.summary.worst_distance <= within for r in runs]
     explained = all(a or r.outcome == "stalled" for a, r in zip(arrived, runs, strict=True))
-    safe = all(run.summary.safe for run in runs)
+    safe = all(run.outcome != "unsafe" for run in runs)
     return safe and sum(arrived) >= share * len(runs) and (explained or not share)
 
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(CAMPAIGNS)))
 @click.option("--runs", type=click.IntRange(1), help="In place of each campaign's own number.")
+@click.option("--seed", default=0, help="Of the first run.")
 @click.option("--settle", default=5.0, help="Seconds converged that end a run; inf flies 120 s.")
 @click.option("--jobs", default=-1, help="Processes; -1 is one per core.")
 @click.option("--keep", type=Path, help="A folder for the scenarios that do not arrive.")
 def main(
-    names: tuple[str, ...], runs: int | None, settle: float, jobs: int, keep: Path | None
+    names: tuple[str, ...], runs: int | None, seed: int, settle: float, jobs: int, keep: Path | None
 ) -> None:
     """Fly the named campaigns, or all. Exits 1 if one misses its target."""
     missed = False
     for name in names or CAMPAIGNS:
         cases, count, share, within = CAMPAIGNS[name]
-        seeds, done = range(runs or count), []
-        flown = campaign(cases, seeds, settle, jobs)
+        seeds, done = range(seed, seed + (runs or count)), []
+        flown = campaign(cases, seeds, settle, jobs, watch_limits=True)
         for run in track(flown, name, len(seeds), console=Console(stderr=True), transient=True):
             done.append(run)
             if keep and run.outcome != "arrived":

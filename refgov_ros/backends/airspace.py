@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm, Vehicle
 
 
@@ -37,6 +38,7 @@ def conflicts(
         there, nearest = others[other.name][: swarm.dimension], position.copy()
         if down_to is not None and swarm.dimension == 3:
             nearest[2] = np.clip(there[2], down_to, position[2])
-        needed = swarm.separation + doubt(vehicle) + doubt(other)
-        if (apart := norm(there - nearest)) < needed:
+        apart = norm(there - nearest)
+        needed = apart - spare_between(there - nearest, swarm) + doubt(vehicle) + doubt(other)
+        if apart < needed:
             yield f"{apart:.2f} m from {other.name} ({needed:.2f} m needed)"

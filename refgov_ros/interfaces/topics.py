@@ -41,6 +41,7 @@ _POINT = "geometry_msgs/msg/PointStamped"
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", NEWEST, NEWEST)
 ACCEL_CMD = Topic("accel_cmd", "geometry_msgs/msg/AccelStamped", Qos(), NEWEST)
 TRACKER_STATE = Topic("tracker_state", "refgov_ros/msg/TrackerState", JOURNAL, Qos(False, depth=20))
+CERTIFIED_MOTION = Topic("certified_motion", "refgov_ros/msg/CertifiedMotion", NEWEST, NEWEST)
 REFERENCE_VELOCITY = Topic("reference_velocity", "refgov_ros/msg/ReferenceVelocity", Qos(), RADIO)
 GOVERNOR_STATE = Topic("governor_state", "refgov_ros/msg/GovernorState", JOURNAL, NEWEST)
 SEPARATION = Topic("separation", "refgov_ros/msg/Separation", RADIO, Qos(False, depth=DEEP))

@@ -15,9 +15,9 @@ from transforms3d.quaternions import quat2mat
 from refgov_ros.backends.mavlink.authority import State
 from refgov_ros.backends.mavlink.bridge import REQUESTS, Bridge, Request
 from refgov_ros.backends.mavlink.telemetry import Sample
-from refgov_ros.backends.motion import Motion
 from refgov_ros.interfaces import topics
 from refgov_ros.nodes import inputs
+from refgov_ros.nodes.certified_motion import motion_of
 from refgov_ros.nodes.runtime.base import message_type, qos, stamp_of
 from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
 from refgov_ros.scenario import Scenario
@@ -47,7 +47,9 @@ class BridgeNode(Node):
         odom = topics.resolved(topics.ODOM, scenario, index)
         self._odom = self._offer(topics.ODOM, odom)
         self._engaged = self._offer(topics.ENGAGED, topics.ENGAGED.name)
-        self._listen(topics.TRACKER_STATE, topics.TRACKER_STATE.name, self._on_tracker)
+        self._brakes = scenario.swarm.brakes(self._bridge.vehicle)
+        self._source = topics.CERTIFIED_MOTION if self._brakes else topics.TRACKER_STATE
+        self._listen(self._source, self._source.name, self._on_tracker)
         # A service's answer comes from later ticks, which must go on while it waits.
         group = ReentrantCallbackGroup()
         for request in REQUESTS:
@@ -76,15 +78,14 @@ class BridgeNode(Node):
         # A tracker that stands by offers the measured position, and to follow that is to drift.
         if not message.known or (bridge.engaged and not message.engaged):
             return
-        parts = message.position, message.velocity, message.acceleration, message.reference
         try:
             inputs.require_frame(message.header.frame_id, self._scenario)
-            for part in (*parts, message.command):
-                inputs.require_sound(part, self._scenario.swarm.dimension)
+            inputs.require_sound(message.command, self._scenario.swarm.dimension)
+            motion = motion_of(message, self._scenario.swarm.dimension, self._brakes)
         except inputs.Rejected as why:
-            self._health.reject(topics.TRACKER_STATE.name, str(why))
+            self._health.reject(self._source.name, str(why))
             return
-        bridge.authority.offer(Motion(*map(np.array, parts)), now)
+        bridge.authority.offer(motion, now)
         bridge.authority.command(np.array(message.command), now)
 
     def _on_other(self, name: str, message: Any) -> None:

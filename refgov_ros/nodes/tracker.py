@@ -13,6 +13,7 @@ from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.ticks import tick_tracker
 from refgov_ros.nodes import inputs
+from refgov_ros.nodes.certified_motion import motion_message
 from refgov_ros.nodes.orders import Orders
 from refgov_ros.nodes.runtime.base import (
     Info,
@@ -59,6 +60,10 @@ class TrackerNode(LoopNode):
         )
         self._commands = self.publisher(topics.ACCEL_CMD, accel_cmd)
         self._states = self.publisher(topics.TRACKER_STATE)
+        followed = not engaged or vehicle.bounds.tracking_error > 0
+        self._motions = (
+            self.publisher(topics.CERTIFIED_MOTION) if followed and swarm.brakes(vehicle) else None
+        )
         self._requests = self.inbox(topics.REFERENCE_VELOCITY, raw=True)
         self._mail = self.inbox(topics.SEPARATION) if swarm.separation else None
         self._peers = {
@@ -155,6 +160,8 @@ class TrackerNode(LoopNode):
         fresh = result.nearby is not None and result.nearby is not nearby
         state.nearby = floats(result.nearby) if fresh else _NOTHING  # type: ignore[arg-type]
         self._describe(state, result)
+        if self._motions is not None:
+            self._motions.publish(motion_message(state, tracker.guard))
         self._states.publish(state)
         for row in tracker.outbox:
             self._letter.values = floats(row)

@@ -10,6 +10,7 @@ from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 _NAMES = ("accel", "speed", "descent", "jerk")
 _ACCEL, _SPEED, _DESCENT, _JERK = range(len(_NAMES))
+_UNEVEN = 1.5  # times the jerk limit, that the guarantee allows a tick among uneven ones
 _ROUNDING = 1 + 1e-6
 
 
@@ -23,8 +24,7 @@ class LimitWatch(Observer):
         vehicles = scenario.swarm.vehicles
         self._vehicles = scenario.swarm.names
         self._limits = np.array([[getattr(v.limits, name) for v in vehicles] for name in _NAMES])
-        self._tick = np.array([v.longest_tick for v in vehicles])
-        self._uneven = np.array([sim.tick_jitter > 0 for sim in scenario.sim])
+        self._limits[_JERK] *= [_UNEVEN if sim.tick_jitter else 1 for sim in scenario.sim]
         self._acceleration = np.zeros((len(vehicles), scenario.swarm.dimension))
         self._time = np.full(len(vehicles), -np.inf)
         self.greatest = np.zeros(self._limits.shape)  # in the order of `_NAMES`
@@ -48,7 +48,6 @@ class LimitWatch(Observer):
     def tracked(self, t: float, batch: VehicleBatch) -> None:
         who, acceleration = batch.indices, batch.tracker.guard.reference.acceleration
         self.greatest[_ACCEL, who[batch.tracker.state.status == Status.SATURATED]] = np.inf
-        dt = np.where(self._uneven[who], self._tick[who], t - self._time[who])
-        jerk = norm(acceleration - self._acceleration[who]) / dt
+        jerk = norm(acceleration - self._acceleration[who]) / (t - self._time[who])
         self.greatest[_JERK, who] = np.maximum(self.greatest[_JERK, who], jerk)
         self._acceleration[who], self._time[who] = acceleration, t

@@ -25,7 +25,10 @@ _CHARTS = {
     "disagreement": ("Disagreement (m)", "From the swarm's mean position, less the offsets."),
     "clearance": ("Clearance (m)", "To the nearest wall or obstacle; negative is outside."),
     "margin": ("Margin (m)", "The tracker's own: the room left if it held its reference."),
-    "separation": ("Separation (m)", "Between the closest two vehicles."),
+    "separation": (
+        "Separation (m)",
+        "Between the closest two vehicles, with heights divided by any downwash.",
+    ),
     "effort": ("Effort (m/s²)", "The size of the commanded acceleration."),
 }
 
@@ -130,6 +133,7 @@ class Plots:
 
     def _closest(self, position: Array) -> Array:
         """(T, N, d) to (T,): the least distance between two vehicles."""
+        position = position / self._swarm.stretch
         if position.shape[1] <= 40:
             first, second = np.triu_indices(position.shape[1], 1)
             return np.fmin.reduce(norm(position[:, first] - position[:, second]), 1, initial=np.nan)

@@ -1,6 +1,7 @@
 """Who flies the vehicle, and the setpoints while it is us."""
 
 import math
+from dataclasses import replace
 from enum import Enum
 
 import numpy as np
@@ -13,7 +14,7 @@ from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.swarm import Vehicle
 
 TRACKER_TIMEOUT = 0.5  # s
-BLIND_TIME = 3.0  # s of setpoints without telemetry: enough to brake, if they still arrive
+BLIND_TIME = 3.0  # s of setpoints without telemetry, or until they rest: they may still arrive
 AT_REST = 0.1  # m/s, of the setpoint
 
 _MOTION_MASK = mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
@@ -113,7 +114,7 @@ class Authority:
             self.state, self.fault = State.STANDBY, f"yielded: the mode became {telemetry.mode}"
         elif not telemetry.armed:
             self.state, self.fault = State.STANDBY, "yielded: the vehicle was disarmed"
-        elif telemetry.frame is None or now - self._seen_at > BLIND_TIME:
+        elif telemetry.frame is None or (now - self._seen_at > BLIND_TIME and self.resting):
             # By the time the link is back, the vehicle may be far from our setpoint.
             self.state, self.fault = State.STANDBY, f"link lost: {trouble}"
         elif telemetry.unheard(now):
@@ -135,11 +136,14 @@ class Authority:
         if self.state is State.ENGAGING and self._telemetry.mode != self._external:
             self._anchor(now)
         if self.state is State.ENGAGED and self._direct and self._fresh_command(now):
-            # Kept ready: if commands stop, the vehicle is flown to its reference from here.
+            # Kept ready: if commands stop, the vehicle is flown to rest from here.
             sample, offered = self._telemetry.sample, self._offered
             assert sample is not None and offered is not None
-            self.setpoint = Motion(
-                sample.position, sample.velocity, self._command, offered.reference
+            self.setpoint = replace(
+                offered.coast(self._vehicle, now - self._offered_at),
+                position=sample.position,
+                velocity=sample.velocity,
+                acceleration=self._command,
             )
             mask = _ACCELERATION_MASK
         else:

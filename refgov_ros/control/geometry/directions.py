@@ -6,6 +6,9 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, norm, unit
 
+_LEAN = 0.2
+_ASKEW = np.array([1.0, 0.577, 0.318])  # square to no way that someone is likely to type
+
 
 @cache
 def compass(dimension: int) -> Array:
@@ -33,3 +36,16 @@ def frames(way: Array) -> Array:
         out[:, 1] = right * length
         out[:, 2] = np.cross(right, way)
     return out
+
+
+def passing_side(way: Array) -> Array:
+    """(..., d): a unit vector across `way`, to the right, and opposite for opposite ways.
+
+    In 3-D it also leans up or down, for where there is no room to the side.
+    """
+    flat = way.reshape(-1, way.shape[-1])
+    axes = frames(flat)
+    side = axes[:, 1]
+    if flat.shape[1] == 3:
+        side = side + _LEAN * np.sign(flat @ _ASKEW)[:, None] * axes[:, 2]
+    return unit(side).reshape(way.shape)

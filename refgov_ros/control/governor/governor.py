@@ -94,7 +94,7 @@ class Governor:
             self._formation.restart(rows)
 
     def observe(self, now: float, state: TrackerState) -> None:
-        """Take the trackers' state; its command, acceleration and margin are not read."""
+        """Take the trackers' state; its command and margin are not read."""
         self._seen, self._seen_at = state, now
 
     def receive(self, now: float, links: Indices, messages: Array) -> None:
@@ -120,7 +120,14 @@ class Governor:
         free = np.zeros(len(seen.status), dtype=bool) if stale else _WILLING[seen.status]
         starting = (seen.status == Status.WAITING) & (not stale)
         situation = Situation(
-            seen.reference, seen.position, seen.velocity, self.target, self.offset, free, starting
+            seen.reference,
+            seen.position,
+            seen.velocity,
+            seen.acceleration,
+            self.target,
+            self.offset,
+            free,
+            starting,
         )
         velocity, point, status, wish = self._law.decide(now, dt, situation)
         if stale:

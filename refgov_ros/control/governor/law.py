@@ -11,6 +11,7 @@ class Situation(NamedTuple):
     reference: Array  # g
     position: Array  # y
     velocity: Array
+    acceleration: Array
     target: Array  # of the cost
     offset: Array  # in the formation
     free: Mask  # (n,): whether the tracker would follow a request

@@ -18,10 +18,11 @@ _USED = 0.999  # of what a limit leaves, so that rounding cannot fail the check
 # Under `tracking_error` the autopilot needs the rest of each limit to correct its errors.
 _AUTOPILOT_ACCEL, _AUTOPILOT_SPEED = 0.6, 0.85
 _ACTIVITY_RESERVE = 1.2  # times the present activity, for the next tick's
+_USUAL_NOISE = 0.4  # of the hidden activity, always allowed for, so that the pace is steady
 _LEAST_SHARE = 1e-3  # of a limit's room, used even when errors leave none, so that a stop exists
 _DRIFT_SHARE = 0.5  # of the spare acceleration, that cancelling the drift may take at top speed
 _PUSH_SHARE = 0.25  # of the spare speed, that the push of accelerating may take
-_RAMP_JERK = 0.7  # of the jerk limit, planned for easing off; the rest corrects
+_RAMP_JERK = 0.85  # of the jerk limit, planned for easing off; the rest corrects
 _STRAIGHT_ERROR = 1.5  # tick^2 times the deceleration: a straight stop's `sampling_error`
 
 
@@ -38,7 +39,7 @@ def pace(
 ) -> Pace:
     """For a reference at `speed` (n,), with a tracking error of this `activity`."""
     p = parameters
-    activity = np.maximum(_ACTIVITY_RESERVE * activity, p.hidden_activity)
+    activity = np.maximum(_ACTIVITY_RESERVE * activity, _USUAL_NOISE * p.hidden_activity)
     spare = holding.limit_spare(p, ErrorSize(activity, activity), holding_command)
     spare = _USED * np.maximum(spare, _LEAST_SHARE * np.abs(p.limit_room) + TINY)
     accel = spare[:, ACCEL] * np.where(p.measured, 1.0, _AUTOPILOT_ACCEL)

@@ -16,7 +16,7 @@ def peer_rows(swarm: Swarm) -> int:
 
 
 def row_width(dimension: int) -> int:
-    return 5 * dimension + 5
+    return 5 * dimension + 6
 
 
 class PeerTable:
@@ -27,7 +27,7 @@ class PeerTable:
     """
 
     def __init__(self, table: Array) -> None:
-        d = (table.shape[2] - 5) // 5
+        d = (table.shape[2] - 6) // 5
         self.table = table
         rows = table[:, :-1]
         self.peer = rows[..., 0]  # its index; -1 in an empty row
@@ -36,7 +36,8 @@ class PeerTable:
         self.yields = rows[..., 2 + d]  # 1 if it can make way, else 0
         self.wish = rows[..., 3 + d : 3 + 2 * d]  # its heading times the way left to its slot
         self.velocity = rows[..., 3 + 2 * d : 3 + 3 * d]  # of its reference
-        self.planes = rows[..., 3 + 3 * d :]  # twice (normal, offset)
+        self.speed = rows[..., 3 + 3 * d]  # at which it would like to follow its wish
+        self.planes = rows[..., 4 + 3 * d :]  # twice (normal, offset)
         self.center, self.radius = table[:, -1, 1 : 1 + d], table[:, -1, 1 + d]
         planes = self.planes.reshape(len(table), -1, d + 1)
         self.normals, self.offsets = planes[..., :d], planes[..., d]

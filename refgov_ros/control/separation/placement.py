@@ -14,8 +14,10 @@ from refgov_ros.control.separation.messages import Presence
 from refgov_ros.control.swarm import Swarm
 
 _LEAST_SHARE = 0.1  # of the free space, that either vehicle gets
-_SWERVE = 0.1  # of its speed, at which a vehicle may yet turn towards a plane
-_BETTER = 1.2  # times as long must a new plane serve as the old one, to be worth a round trip
+_LEAST_AT_SPEED = 0.05  # the same between two stops
+_SWERVE = 0.25  # of its speed, at which a vehicle may yet turn towards a plane
+_RECEDING = 0.1  # of its speed, from which a vehicle counts as leaving a plane
+_BETTER = 1.4  # times as long must a new plane serve as the old one, to be worth a round trip
 _SAME_WAY = np.cos(np.radians(10))  # between two normals
 _RESERVE = 0.025  # of the separation, which a leader keeps of the room behind it
 # Normals are tried between two ways ahead, which last these shares of the look-ahead time.
@@ -73,7 +75,7 @@ def lasting(pairs: Pairs, present: Array, look_ahead: Array, swarm: Swarm) -> tu
     # The peer flies on while the proposal travels.
     advance = np.maximum(dot(other.velocity, normal), 0.0) * pairs.delay
     share = np.maximum((theirs / (ours + theirs))[best], advance / (np.abs(gap) + 1e-100))
-    place = low[best] + np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE) * gap
+    place = low[best] + np.clip(share, _LEAST_AT_SPEED, 1 - _LEAST_AT_SPEED) * gap
 
     now = -present[:, -1]
     served = np.minimum((high[-1] - now) / ours[-1], (now - low[-1]) / theirs[-1])
@@ -94,7 +96,7 @@ def cession(pairs: Pairs, present: Array, swarm: Swarm) -> Array:
 def _leads(leader: Presence, follower: Presence, normals: Array) -> Mask:
     """Whether one vehicle moves away from a plane, and the other wants to come after it."""
     recedes = np.minimum(dot(leader.velocity, normals), dot(leader.intent, normals))
-    return (recedes > _SWERVE * leader.speed) & (dot(follower.intent, normals) > 0)
+    return (recedes > _RECEDING * leader.speed) & (dot(follower.intent, normals) > 0)
 
 
 def _closing(vehicle: Presence, normals: Array, swarm: Swarm) -> Array:

@@ -242,6 +242,7 @@ class PairProtocol:
             reference=np.where(recent, other.reference + travel, other.end),
             velocity=other.velocity * recent,
             end=other.end + travel,
+            speed=other.speed * recent[..., 0],
         )
 
     def _pairs(self, at: At, own: Own) -> placement.Pairs:
@@ -284,7 +285,11 @@ class PairProtocol:
         other = self._others((rows, peers), own.now)
         view.planes[:] = np.concatenate(tuple(obeyed[:, rows, peers]), axis=2)
         view.peer[:] = np.where(distances[rows, peers] < FAR / 2, peers, -1)
-        view.position[:], view.velocity[:] = other.reference, other.velocity
+        view.position[:], view.velocity[:], view.speed[:] = (
+            other.reference,
+            other.velocity,
+            other.speed,
+        )
         view.clearance[:], view.yields[:], view.wish[:] = other.clearance, other.yields, other.wish
         return PeerTable(view.table)
 

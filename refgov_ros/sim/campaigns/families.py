@@ -6,18 +6,24 @@ import numpy as np
 from numpy.random import Generator
 
 from refgov_ros.control.arrays import Array, norm, row_min, unit
+from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.campaigns.cases import Document, outage, partition, scatter
+from refgov_ros.sim.campaigns.limits import add_limits
 
 GAINS: tuple[Document, ...] = ({"kp": 4, "kd": 4}, {"kp": [1, 8, 4], "kd": [3, 5, 4]})
 RADIO = {"delay": 0.1, "jitter": 0.05, "loss": 0.3}
 SEPARATION = 0.5
+_EXTENT = 8.0  # m from the origin, within which every scene lies
 
 
 class _Scene:
-    """2 to 20 vehicles in 2-D or 3-D, under either of the paper's gain sets."""
+    """2 to 20 vehicles in 2-D or 3-D, under either of the paper's gain sets.
 
-    def __init__(self, family: int, seed: int) -> None:
+    If `limited`, they have random limits and bounds.
+    """
+
+    def __init__(self, family: int, seed: int, limited: bool) -> None:
         self.random = random = np.random.default_rng([family, seed])
         self.count, self.dimension = int(random.integers(2, 21)), int(random.integers(2, 4))
         self.names = [f"v{i + 1}" for i in range(self.count)]
@@ -37,6 +43,23 @@ class _Scene:
             "graph": str(random.choice(["ring", "line", "complete"])),
             "constraints": self.constraints,
         }
+        self.limited = limited
+        if limited:
+            add_limits(random, self.vehicles, self.dimension, _EXTENT)
+
+    def standoff(self) -> float:
+        """Metres that a start must keep from every boundary, for the guarantee to cover it."""
+        if not self.limited:
+            return 0.0
+        defaults = self.document["defaults"] | {
+            "cost": {"target": np.full(self.dimension, _EXTENT)}
+        }
+        vehicles = {
+            name: v | {"start": np.zeros(self.dimension)} for name, v in self.vehicles.items()
+        }
+        bare = {"version": 1, "defaults": defaults, "vehicles": vehicles}
+        swarm = from_mapping(bare, verify=False).swarm
+        return max(budget.standoff for budget in error_budgets(swarm, list(swarm.vehicles)))
 
     def set(self, key: str, values: Any) -> None:
         for name, value in zip(self.names, values, strict=True):
@@ -51,10 +74,11 @@ class _Scene:
             "cost", [{"target": t, "weight": w} for t, w in zip(targets, weights, strict=True)]
         )
 
-    def room(self, half: float) -> tuple[Array, Array]:
+    def room(self, half: float, standoff: float = 0.0) -> tuple[Array, Array]:
+        """Add a box. Returns the corners between which starts may lie."""
         corner = np.full(self.dimension, half)
         self.constraints["room"] = {"type": "box", "min": -corner, "max": corner}
-        return -corner, corner
+        return standoff - corner, corner - standoff
 
     def direction(self) -> Array:
         return unit(self.random.standard_normal(self.dimension))
@@ -76,8 +100,9 @@ def _polygon(random: Generator, radius: float) -> Array:
     return np.column_stack((points.real, points.imag))
 
 
-def _fenced(family: int, seed: int) -> _Scene:
-    scene = _Scene(family, seed)
+def _fenced(family: int, seed: int, limited: bool) -> _Scene:
+    scene = _Scene(family, seed, limited)
+    standoff = scene.standoff()
     random, d = scene.random, scene.dimension
     radius, fences = random.uniform(1.5, 4), scene.constraints
     fences["fence"] = {"type": "polygon", "vertices": _polygon(random, radius)}
@@ -93,7 +118,7 @@ def _fenced(family: int, seed: int) -> _Scene:
     rules = from_mapping(scene.document, verify=False).swarm.vehicles[0].rules
 
     def inside(_: int, points: Array) -> Array:
-        return np.min([rule.shape.distance(points) for rule in rules], axis=0) > 0
+        return np.min([rule.shape.distance(points) for rule in rules], axis=0) > standoff
 
     scene.set(
         "start", scatter(random, scene.count, (np.full(d, -radius), np.full(d, radius)), inside)
@@ -101,16 +126,16 @@ def _fenced(family: int, seed: int) -> _Scene:
     return scene
 
 
-def convex(seed: int, law: str = "robust") -> Scenario:
+def convex(seed: int, law: str = "robust", limited: bool = False) -> Scenario:
     """A random convex fence, with starts uniform in it and an optimum that is often on it."""
-    scene = _fenced(0, seed)
+    scene = _fenced(0, seed, limited)
     scene.document["governor"] = {"law": law}
     return scene.build()
 
 
-def network(seed: int) -> Scenario:
+def network(seed: int, limited: bool = False) -> Scenario:
     """As `convex`, on a bad radio, with a partition and a governor's restart."""
-    scene = _fenced(1, seed)
+    scene = _fenced(1, seed, limited)
     random, events = scene.random, []
     for fault in (partition, outage):
         start = random.uniform(0.5, 6)
@@ -119,16 +144,17 @@ def network(seed: int) -> Scenario:
     return scene.build()
 
 
-def obstacles(seed: int) -> Scenario:
+def obstacles(seed: int, limited: bool = False) -> Scenario:
     """1 to 5 balls or pillars, 10 cm apart or more, between starts and targets in an 8 m room."""
-    scene = _Scene(2, seed)
+    scene = _Scene(2, seed, limited)
+    standoff = scene.standoff()
     random, d = scene.random, scene.dimension
-    box, wanted = scene.room(4), random.integers(1, 6)
+    box, wanted = scene.room(4, standoff), random.integers(1, 6)
     axes = 2 if random.random() < 0.5 else d
     centers, radii = np.zeros((0, axes)), np.zeros(0)
     while len(radii) < wanted:
         center, radius = random.uniform(-2.5, 2.5, axes), random.uniform(0.2, 1)
-        if (norm(centers - center) > radii + radius + 0.1).all():
+        if (norm(centers - center) > radii + radius + 0.1 + 2 * standoff).all():
             centers, radii = np.vstack((centers, center)), np.append(radii, radius)
             kind = "keep_out_ball" if axes == d else "keep_out_cylinder"
             scene.constraints[f"rock{len(radii)}"] = {
@@ -138,34 +164,37 @@ def obstacles(seed: int) -> Scenario:
             }
 
     def clear(_: int, points: Array) -> Array:
-        return row_min(norm(points[:, None, :axes] - centers) - radii) > 0
+        return row_min(norm(points[:, None, :axes] - centers) - radii) > standoff
 
     scene.set("start", scatter(random, scene.count, box, clear))
     scene.aim(random.uniform(-4.5, 4.5, d), 1)
     return scene.build()
 
 
-def _reshuffled(family: int, seed: int) -> _Scene:
-    scene = _Scene(family, seed)
+def _reshuffled(family: int, seed: int, limited: bool) -> _Scene:
+    scene = _Scene(family, seed, limited)
+    del scene.document["defaults"]["tracker"]
     random, count, d = scene.random, scene.count, scene.dimension
-    half = np.full(d, SEPARATION * random.uniform(1.1, 2) * count ** (1 / d))
+    if limited and d == 3:
+        scene.document["downwash"] = max(random.uniform(0, 2), 1)
+    apart = SEPARATION * scene.document.get("downwash", 1) + 2 * scene.standoff()
+    half = np.full(d, apart * random.uniform(1.1, 2) * count ** (1 / d))
     scene.room(half[0] + 1)
     for key in ("start", "offset"):
-        scene.set(key, scatter(random, count, (-half, half), _anywhere, 1.2 * SEPARATION))
+        scene.set(key, scatter(random, count, (-half, half), _anywhere, 1.2 * apart))
     scene.aim(random.uniform(-1.5, 1.5, d), 1)
     scene.document.update(separation=SEPARATION, tolerance=0.015)
-    del scene.document["defaults"]["tracker"]
     return scene
 
 
-def reconfiguration(seed: int) -> Scenario:
+def reconfiguration(seed: int, limited: bool = False) -> Scenario:
     """From one random formation to another in the same space, with the default gains."""
-    return _reshuffled(3, seed).build()
+    return _reshuffled(3, seed, limited).build()
 
 
-def crossing(seed: int) -> Scenario:
+def crossing(seed: int, limited: bool = False) -> Scenario:
     """As `reconfiguration`, on a bad radio, with a partition or a dead governor on the way."""
-    scene = _reshuffled(4, seed)
+    scene = _reshuffled(4, seed, limited)
     random = scene.random
     fault, start = (partition, outage)[random.integers(2)], random.uniform(1.5, 6)
     events = fault(random, scene.names, start, start + random.uniform(3, 10))

@@ -4,7 +4,8 @@ import numpy as np
 from mock_autopilot import ORIGIN, MockAutopilot, Udp, free_port
 
 from refgov_ros.backends.mavlink.bridge import Bridge
-from refgov_ros.backends.motion import Motion
+from refgov_ros.backends.motion import Braking, Motion
+from refgov_ros.control.safety.stop import Stop
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import from_mapping
 
@@ -94,7 +95,11 @@ class Craft:
         state = tracker.step(now, *measured, None if sample else np.array([False]))
         if bridge_runs and state.known[0]:
             parts = state.position, state.velocity, state.acceleration, state.reference
-            self.authority.offer(Motion(*(part[0] for part in parts)), now)
+            braking, guard = None, tracker.guard
+            if guard.stop is not None:
+                stop = Stop(*(part[0] for part in guard.stop))
+                braking = Braking(*(part[0] for part in guard.reference[1:]), stop)
+            self.authority.offer(Motion(*(part[0] for part in parts), braking), now)
             self.authority.command(state.command[0], now)
 
     def clearance(self):

@@ -1,4 +1,4 @@
-"""Design rule 1: no request, however wrong, takes a vehicle out of the safe set."""
+"""Design rule 1, under the holding certificate: no request takes a vehicle out of the safe set."""
 
 import numpy as np
 import pytest
@@ -11,12 +11,12 @@ from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.sim.plants import ModelPlant
 
 ROCK = {"type": "keep_out_ball", "center": [1.0, 0.5], "radius": 0.4}
-# Four kinds of vehicle get each request at once.
+# Four unlike vehicles get each request at once.
 KINDS = {
     "model": [{"omega": 0}, {"omega": 2}, {"omega": -0.5}, {"omega": 0}],
     "tracker": [{}, {"kp": [1, 8], "kd": [3, 5]}, {"kp": 9, "kd": 2}, {}],
     "bounds": [{}, {}, BOUNDS, BOUNDS],
-    "limits": [{}, {}, {}, {"accel": 2, "speed": 1}],
+    "limits": [{}, {}, {}, {"speed": 1}],
 }
 SCENARIO = swarm([[0, 0]] * 4, [0, 0], each=KINDS, constraints=room() | {"rock": ROCK})
 SPOILED = np.array([[0], [0], [1], [1]])

@@ -12,6 +12,7 @@ class Way(NamedTuple):
     to_slot: Array  # (n, d)
     remaining: Array  # (n,): its length
     ahead: Array  # (n, d): the route's heading
+    waited: Array  # (n,): since it last made progress, as a share of the time that makes a stall
     # The boundaries: the fence's faces, the peers' planes, and where the thrust runs out.
     normals: Array  # (n, m, d)
     room: Array  # (n, m): metres to each, beyond the clearance

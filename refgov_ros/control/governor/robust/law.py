@@ -71,7 +71,7 @@ class RobustLaw:
         remaining = norm(to_slot)
         self._reference, self._to_slot = seen.reference, to_slot
         ahead = to_slot / (remaining[:, None] + TINY)
-        way = Way(to_slot, remaining, ahead, *self._rows(seen.reference))
+        way = Way(to_slot, remaining, ahead, self._progress.waited, *self._rows(seen.reference))
         if not every(phase := self._ticks % _REVIEW):
             self._review(phase == 0, now, seen, way)
         self._ticks += 1
@@ -96,6 +96,7 @@ class RobustLaw:
     def _review(self, due: Mask, now: float, seen: Situation, way: Way) -> None:
         progress, scale = self._progress, self._swarm.scale
         progress.update(due, now, seen.reference + way.to_slot, way.remaining, seen.free)
+        way = way._replace(waited=progress.waited)
         at_limit = self._common_point.short_of_thrust & (way.remaining < _NEAR * scale)
         self._at_limit = np.where(due, at_limit, self._at_limit)
         self._status = Status.STALLED.value * ((progress.waited > 1) | self._at_limit)
@@ -106,7 +107,7 @@ class RobustLaw:
             if some(hindered):
                 standing = self._course.standing(way)
                 rows = hindered.nonzero()[0]
-                self._routes.plan(rows, seen.reference, way, standing, progress.waited)
+                self._routes.plan(rows, seen.reference, way, standing)
 
     def cause(self, row: int) -> str:
         if self._common_point.impossible[row]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from refgov_ros.control.arrays import TINY, Array, Indices, Mask, apply, dot, limit, norm, unit
+from refgov_ros.control.geometry.directions import passing_side
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.planes import facing, spare_between
 from refgov_ros.control.swarm import Swarm
@@ -15,6 +16,7 @@ _COMFORT = 0.4  # separations: the gap kept to any peer while under way, since s
 _DEFERENCE = 0.7  # of the peer's lead in urgency, up to that gap
 _FADING = 0.2  # of the way left, up to that gap, so that close slots can be reached
 _SIDEWAYS = 0.8  # of a step ahead of the peer, that is left out
+_HEAD_ON = 0.1  # the sine of the angle from a peer's path, within which we step to the right
 _HASTE = 3.0  # of the missing gap, added to the course
 
 
@@ -45,5 +47,8 @@ class RightOfWay:
         need = _HASTE * (berth - np.maximum(gap, 0.0)) - apply(away, course)
         need = np.maximum(need, 0.0) * (peers.yields * among)
         # Out of the peer's path, rather than ahead of it.
-        aside = unit(away - _SIDEWAYS * np.maximum(dot(away, heading), 0.0)[..., None] * heading)
+        ahead = np.maximum(dot(away, heading), 0.0)
+        aside = away - _SIDEWAYS * ahead[..., None] * heading
+        head_on = np.maximum(_HEAD_ON - np.sqrt(np.abs(1 - ahead**2)), 0.0)
+        aside = unit(aside + head_on[..., None] * passing_side(-away))
         return limit((need[:, None] @ aside)[:, 0], need.max(axis=1))

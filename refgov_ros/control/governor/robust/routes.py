@@ -47,14 +47,12 @@ class Routes:
     def restart(self, rows: Mask) -> None:
         self.detours[rows] = False
 
-    def plan(
-        self, rows: Indices, reference: Array, before: Way, standing: Mask | None, waited: Array
-    ) -> None:
+    def plan(self, rows: Indices, reference: Array, before: Way, standing: Mask | None) -> None:
         """Choose anew for `rows`, whose way to the aim is not zero. The arrays are of all rows.
 
-        `standing` are the peers to go round. `waited` grows without progress.
+        `standing` are the peers to go round.
         """
-        reference, way, waited = reference[rows], before.to_slot[rows], waited[rows]
+        reference, way, waited = reference[rows], before.to_slot[rows], before.waited[rows]
         remaining, axes = norm(way)[:, None], frames(way)
         first = self._local @ axes
         old = self.waypoint[rows] - reference

@@ -5,6 +5,7 @@ import pytest
 from paper_samples import gradient, length, scenario
 
 from refgov_ros.control.governor.paper.law import paper_rows
+from refgov_ros.control.safety.holding import error_size
 from refgov_ros.control.safety.margins import Margins
 
 CENTER = np.array([0.3, -0.2, 0.1])
@@ -54,7 +55,7 @@ def safe_points(eta, d, count):
 
 def thresholds(margins, reference):
     """Gamma of each face, from the distances and spans that tracker and governor share."""
-    return ((margins.fence.distances(reference[None]) / margins.spans) ** 2 / 2)[0]
+    return ((margins.fence.distances(reference[None]) / margins.parameters.face_spans) ** 2 / 2)[0]
 
 
 def least_energy_outside(eta, kp, reference):
@@ -125,8 +126,10 @@ def test_the_rows_of_the_limits_are_their_margin_conditions(gains):
     vehicle, random = swarm.vehicles[0], np.random.default_rng(2)
 
     def margin(g, p, v):
-        level = (margins.limit_room(g[None]) / margins.limit_rate)[0, :2]
-        return (level**2 - margins.motion((p - g)[None], v[None]).activity ** 2) / 2
+        known = margins.parameters
+        room = known.limit_room[0, :2] - [margins.holding_command(g[None])[0], 0]
+        level = room / known.limit_per_activity[0, :2]
+        return (level**2 - error_size(known, (p - g)[None], v[None]).activity ** 2) / 2
 
     for _ in range(5):
         g, (error, v) = random.uniform(1, 2, 3), 0.05 * random.normal(size=(2, 3))
