@@ -7,7 +7,7 @@ defaults:
   model: {type: double_integrator}
   tracker: {kp: 1, kd: 2, rate: 50}
   cost: {target: [12, 0, 4]}
-  limits: {accel: 3, speed: 2.5}
+  limits: {accel: 3, speed: 2.5, jerk: 10}
   bounds: {tracking_error: 0.5, position_error: 0.05, velocity_error: 0.05}
   sim:
     disturbance: [0.3, -0.2, 0]  # wind, towards the fence

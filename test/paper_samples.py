@@ -21,10 +21,12 @@ class Tape(Observer):
     """After `fly`: time (ticks,); position, velocity, reference and command (ticks, N, d)."""
 
     def __init__(self):
-        self.rows = []
+        self.rows = {}  # by time, since unlike vehicles tick in batches of their own
 
     def ticked(self, t, indices, position, velocity, reference, command):
-        self.rows.append((t, position, velocity, reference, command))
+        for row, index in enumerate(indices):
+            parts = position, velocity, reference, command
+            self.rows.setdefault(t, {})[index] = [part[row] for part in parts]
 
 
 def fly(flown, seconds, guard=True, wind=None):
@@ -35,8 +37,9 @@ def fly(flown, seconds, guard=True, wind=None):
         plant, advance = flight.plant, flight.plant.advance
         plant.advance = lambda command, t, dt: advance(command + wind(t, plant.velocity), t, dt)
     flight.run(seconds)
-    columns = map(np.array, zip(*tape.rows, strict=True))
-    tape.time, tape.position, tape.velocity, tape.reference, tape.command = columns
+    ticks = np.array([[tick[index] for index in sorted(tick)] for tick in tape.rows.values()])
+    tape.time = np.array(list(tape.rows))
+    tape.position, tape.velocity, tape.reference, tape.command = np.moveaxis(ticks, 2, 0)
     tape.summary = flight.summary()
     return tape
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.arrays import Array, highest, norm
 
 
 class Effort:
@@ -20,5 +20,5 @@ class Effort:
     def add(self, command: Array, dt: float) -> None:
         """Commands (N, d) were held for `dt` seconds."""
         size = norm(command)
-        self.max_accel = max(self.max_accel, float(size.max()))
+        self.max_accel = max(self.max_accel, highest(size))
         self._spent += size * dt

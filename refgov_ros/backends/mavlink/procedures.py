@@ -20,7 +20,7 @@ Steps = Generator[None, None, None]
 Procedure = Generator[None, None, str]  # returns the answer
 
 PATIENCE = 5.0  # s for an answer from the autopilot, or from the other vehicles
-BRAKING_TIME = 3.0  # s
+BRAKING_TIME = 3.0  # s, after the end of any certified stop
 CLIMBING_TIME = 90.0  # s
 HOVER_SPEED = 0.5  # m/s
 _RETRY = 0.5  # s
@@ -179,7 +179,15 @@ class Procedures:
 
     def _brake(self) -> Steps:
         self.authority.hold()
-        yield from self._wait(lambda: self.authority.resting, BRAKING_TIME)
+        braking = self.authority.setpoint.braking
+        planned = 0.0 if braking is None else float(braking.stop.durations.sum())
+        yield from self._wait(self._stopped, planned + BRAKING_TIME)
+
+    def _stopped(self) -> bool:
+        """The vehicle lags its setpoint, so both must have slowed."""
+        sample, ours = self.telemetry.sample, self.authority.state is not State.STANDBY
+        lagging = ours and sample is not None and norm(sample.velocity) >= HOVER_SPEED
+        return self.authority.resting and not lagging
 
     def _survey(self, seconds: float = PATIENCE) -> Generator[None, None, dict[str, Array]]:
         """The other vehicles' positions; the bridge keeps them current until the request ends."""

@@ -184,7 +184,7 @@ class Tracker:
 
     def _unhindered(self) -> Mask:
         """Vehicles to which no condition applies so far in this tick."""
-        return first(self._conditions) == Condition.WELL
+        return first(self._conditions) == Condition.WELL.value
 
     def _fix(self, odometry: State, fresh: Mask | None, dt: float) -> Fix:
         """The state at this tick. Where it starts afresh, so does all that depends on it."""

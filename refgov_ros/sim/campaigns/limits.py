@@ -1,4 +1,4 @@
-"""Random limits and bounds for a campaign's vehicles, with a simulator that pushes at the bounds."""
+"""Random limits and bounds for a campaign, with a simulator that pushes at the bounds."""
 
 import numpy as np
 from numpy.random import Generator

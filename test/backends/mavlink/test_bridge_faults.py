@@ -11,6 +11,9 @@ from refgov_ros.backends.mavlink.authority import State
 from refgov_ros.backends.motion import Motion
 from refgov_ros.control.separation.peer_table import PeerTable
 
+SUDDEN = {"limits": {"speed": 2, "accel": 2.5}}
+PAPER = SUDDEN | {"top": {"governor": {"law": "paper"}}}
+
 
 def at_rest(mock):
     return np.linalg.norm(mock.velocity) < 0.1
@@ -18,11 +21,14 @@ def at_rest(mock):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("options", [{}, DIRECT], ids=["motion", "acceleration"])
-def test_a_dead_tracker_brings_the_vehicle_to_its_last_reference(airfield, kind, options):
-    field = airfield(mapping(kind, **options))
+@pytest.mark.parametrize("law", [{}, SUDDEN, PAPER], ids=["smooth", "straight", "holding"])
+def test_a_dead_tracker_brings_the_vehicle_to_its_certified_stop(airfield, kind, options, law):
+    field = airfield(mapping(kind, **options, **law))
     field.cruise(speed=0.6)
     craft = field.craft
-    reference, craft.tracker = craft.tracker.state.reference[0], None
+    state = craft.tracker.state
+    reference = craft.tracker.guard.footprint((state.position, state.velocity)).points[0, -1]
+    craft.tracker = None
     assert field.run(0.6, lambda: not craft.bridge.engaged)
     field.run(7)
     assert craft.authority.state is State.HOLDING and "tracker silent" in craft.authority.fault

@@ -69,7 +69,7 @@ def feedback(one):
 
 def worst_response(one, output, seconds=25):
     """The greatest size of `output` (2, 4) times the state that errors within the bounds can cause,
-    when each is chosen anew at every tick to do most harm, and every tick is as late as it may be."""
+    when each is chosen at every tick to do most harm, and every tick is as late as it may be."""
     by_state, by_input = held(one, one.longest_tick)
     gain, bounds = feedback(one), one.bounds
     turns = np.linspace(0, np.pi, 24, endpoint=False)

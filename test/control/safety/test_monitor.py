@@ -11,7 +11,7 @@ COUNT, TICK = 60, 0.01
 
 
 def watch(one, push=1.0, jump=1.0):
-    """Every error at its bound times these, flipping at its own rate. Returns who was ever blamed."""
+    """Every error at its bound times these, flipping at its own rate. Returns who was blamed."""
     random, swarm, rows = np.random.default_rng(0), alone(one), [0] * COUNT
     monitor = Monitor(swarm, rows, Margins(swarm, rows))
     sizes = [push * BOUNDS.disturbance, jump * BOUNDS.position_error, BOUNDS.velocity_error]

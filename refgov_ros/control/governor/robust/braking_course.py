@@ -17,9 +17,11 @@ from refgov_ros.control.safety.pace import Pace, pace, usual_padding, within
 from refgov_ros.control.swarm import Swarm
 
 # The share of its deceleration and jerk that a vehicle counts on, and the governor's periods that
-# it allows for a request to take effect. It arrives without overshoot. At a boundary it is bolder,
-# since the tracker brakes in time by itself, and a plane is likely to have moved by then.
-_AT_SLOT, _AT_FENCE, _AT_PLANE = (0.85, 3.5), (0.97, 1.5), (2.0, 1.3)
+# it allows for a request to take effect. 
+_AT_SLOT = 0.85, 3.5  # it arrives without overshoot
+_AT_FENCE = 0.85, 2.5  # before the tracker would brake, which ends the motion along the face too
+_AMONG_PEERS = 0.97, 1.5  # what it can really do
+_AT_PLANE = 2.0, 1.3  # more than that, since a plane is likely to have moved by then
 _ARRIVED = 1e-9  # of the scene's size
 _PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under way
 
@@ -56,7 +58,7 @@ class BrakingCourse:
         margins, traffic, speed = self._margins, self._traffic, norm(seen.velocity)
         holding = margins.holding_command(seen.reference)
         allowed = pace(margins.parameters, np.zeros(len(speed)), holding, speed)
-        brakes = self._brakes(allowed, *_AT_FENCE)
+        brakes = self._brakes(allowed, *_AMONG_PEERS)
         wanted = self._paced(way.remaining[:, None] * way.ahead, seen, allowed)
         self._cruise = norm(wanted)
         if traffic is not None:

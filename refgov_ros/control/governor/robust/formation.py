@@ -17,8 +17,8 @@ from refgov_ros.control.swarm import Swarm
 _TIME, _ECHO, _ECHOED, _COMING = range(4)
 _HEAD = 4
 _CLOSE = 0.2  # of the way left: places that are further apart are not of one formation
-_STIFFNESS = 0.2  # of the governor's rate: m/s that a vehicle gives up for each metre of lead
-_EAGERNESS = 2.0  # governor periods of full acceleration, by which it may outrun a companion
+_STIFFNESS = 0.25  # of the governor's rate: m/s that a vehicle gives up for each metre of lead
+_EAGERNESS = 1.6  # governor periods of full acceleration, by which it may outrun a companion
 _CRAWL = 0.1  # of its speed, that it keeps in any case: it may be what blocks the companion
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, dot, norm, unit
+from refgov_ros.control.arrays import TINY, Array, Mask, dot, norm, row_min, unit
 from refgov_ros.control.geometry.directions import frames
 
 _FEWEST = 4  # vehicles that are worth a ring
@@ -32,6 +32,12 @@ def crowd(to_slot: Array, positions: Array, wishes: Array, moving: Mask) -> Crow
     center = (positions * moving[..., None]).sum(axis=1) / size[:, None]
     heading = (unit(wishes) * moving[..., None]).sum(axis=1) + unit(to_slot)
     return Crowd(center, size * ((size >= _FEWEST) & (norm(heading) < _ALIGNED * size)))
+
+
+def room(to_slot: Array, normals: Array, distances: Array) -> Array:
+    """(n,): the radius of the largest level ring that fits between faces (n, k) round its centre."""
+    level = frames(unit(to_slot))[:, :2]
+    return row_min(distances / (norm(normals @ level.swapaxes(1, 2)) + 1e-100))
 
 
 def widest(to_slot: Array, center: Array) -> Array:

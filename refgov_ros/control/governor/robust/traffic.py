@@ -70,10 +70,12 @@ class Traffic:
         horizon = np.minimum(horizon, way.remaining / (speed + 1e-100) + self._period)
         if not some(avoidance.conflicts(wanted[:, None] / swarm.stretch, movers, berth, horizon)):
             return wanted
-        # Each candidate is slowed to what the fence and the rate of descent would let it be.
+        # Each candidate is slowed until it keeps to the rate of descent, and nears no face of the
+        # fence sooner than the horizon, unless the wanted velocity does.
         velocities, faces = avoidance.candidates(wanted), self._margins.fence.size
         closing = np.maximum(-velocities @ way.normals[:, :faces].swapaxes(1, 2), 1e-100)
-        share = row_min((way.room[:, :faces] / stopping[:, None])[:, None] / closing)
+        may_close = np.maximum(way.room[:, :faces] / horizon[:, None], closing[:, 0])
+        share = row_min(may_close[:, None] / closing)
         sinking = np.maximum(-velocities[..., -1], 1e-100)
         velocities *= np.minimum(np.minimum(share, allowed.descent[:, None] / sinking), 1)[
             ..., None
@@ -102,7 +104,8 @@ class Traffic:
         following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
         body = self._swarm.separation + 2 * clearance
         needed = size * (body + cruise * stop_time(cruise, following)) / (2 * np.pi)
-        room = row_min(self._margins.fence.distances(reference + center)) - clearance
+        normals, distances = self._margins.fence.faces(reference + center)
+        room = roundabout.room(way.to_slot, normals, distances - clearance[:, None])
         radius = np.minimum(np.minimum(needed, room), roundabout.widest(way.to_slot, center))
         heading, rounds = roundabout.round_it(way.to_slot, center, radius)
         gap = np.maximum(2 * np.pi * radius / np.maximum(size, 1) - body, body) * rounds

@@ -32,7 +32,9 @@ def unclipped(run, omega):
 @pytest.mark.parametrize("limits", [{"accel": 1}, {"speed": 0.8}, {"accel": 1, "speed": 0.8}])
 def test_limits_are_kept_without_clipping(law, limits):
     run = fly(pair(law, [3, 1.5, -1], 0.2, limits=limits), 35)
-    np.testing.assert_allclose(run.command, unclipped(run, 0.2), atol=1e-12)
+    assert not said(run.summary, "saturated")
+    if law == "paper" or "accel" not in limits:  # else the reference's own motion is fed forward
+        np.testing.assert_allclose(run.command, unclipped(run, 0.2), atol=1e-12)
     assert length(run.command).max() <= limits.get("accel", np.inf)
     assert length(run.velocity).max() <= limits.get("speed", np.inf)
     assert length(run.position[-1] - [3, 1.5, -1]).max() < 0.02
@@ -56,7 +58,7 @@ def test_limits_are_kept_under_a_disturbance_at_its_bound(law):
         return 0.05 * velocity / (length(velocity)[:, None] + 1e-9)
 
     run = fly(pair(law, [3, 1.5, -1], 0.2, **keys), 15, wind=tailwind)
-    assert length(unclipped(run, 0.2)).max() <= 1 and length(run.velocity).max() <= 0.5
+    assert length(run.command).max() < 0.9999 and length(run.velocity).max() <= 0.5
     assert length(run.position[-1]).min() > 1
 
 
@@ -64,7 +66,7 @@ def test_limits_are_kept_under_a_disturbance_at_its_bound(law):
 def test_it_stops_where_the_thrust_can_still_hold_it_and_says_so(law):
     # Holding takes 3 omega^2 y, which is 1.5 m/s^2 at y = 2.
     run = fly(pair(law, [1, 3, 0], 0.5, limits={"accel": 1.5}), 100)
-    assert length(unclipped(run, 0.5)).max() <= 1.5
+    assert length(run.command).max() <= 1.5 and not said(run.summary, "saturated")
     assert 1.9 < run.position[-1, 0, 1] <= run.position[..., 1].max() <= 2
     assert said(run.summary, "stalled")["a"] == "limits.accel cannot hold a better point"
 
