@@ -17,7 +17,7 @@ from refgov_ros.control.safety.pace import Pace, pace, usual_padding, within
 from refgov_ros.control.swarm import Swarm
 
 # The share of its deceleration and jerk that a vehicle counts on, and the governor's periods that
-# it allows for a request to take effect. 
+# it allows for a request to take effect.
 _AT_SLOT = 0.85, 3.5  # it arrives without overshoot
 _AT_FENCE = 0.85, 2.5  # before the tracker would brake, which ends the motion along the face too
 _AMONG_PEERS = 0.97, 1.5  # what it can really do

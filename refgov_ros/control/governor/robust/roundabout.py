@@ -45,6 +45,13 @@ def widest(to_slot: Array, center: Array) -> Array:
     return _WIDEST * norm(to_slot - center)
 
 
+def headway(center: Array, positions: Array, moving: Mask) -> Array:
+    """(n,): radians round the ring to the next peer that is `moving`."""
+    axes = frames(unit(center))
+    inward, along = ((positions - center[:, None]) @ axes[:, :2].swapaxes(1, 2)).transpose(2, 0, 1)
+    return row_min(np.where(moving, np.arctan2(along, -inward) % (2 * np.pi), 2 * np.pi))
+
+
 def round_it(to_slot: Array, center: Array, radius: Array) -> tuple[Array, Mask]:
     """The heading (n, d) that passes a ring on its right, and whether the ring is in the way."""
     distance, ahead = norm(center), unit(to_slot)

@@ -18,6 +18,7 @@ _SLOW = 0.25  # of a vehicle's own pace, below which a peer counts as standing
 _BLOCKED = 0.1  # of the time that makes a stall: by then, steering by velocities has failed
 _STRIDE = 3.0  # separations of the course, that right of way acts on
 _FOLLOWING_PERIODS = 4  # governor periods by which a follower's news of its leader is old
+_CATCHING_UP = 1.3  # times a fair share of the ring: a longer gap is no reason for more speed
 _BERTH_PERIODS = 1.5  # governor periods of travel, kept from peers in passing
 _HORIZON_STOPS, _HORIZON_PERIODS = 4.0, 20  # `stop_time`s and periods for which peers are foreseen
 
@@ -108,6 +109,9 @@ class Traffic:
         room = roundabout.room(way.to_slot, normals, distances - clearance[:, None])
         radius = np.minimum(np.minimum(needed, room), roundabout.widest(way.to_slot, center))
         heading, rounds = roundabout.round_it(way.to_slot, center, radius)
-        gap = np.maximum(2 * np.pi * radius / np.maximum(size, 1) - body, body) * rounds
+        # One that overtook on the inside would push the other off the ring.
+        fair = 2 * np.pi / np.maximum(size, 1)
+        headway = np.minimum(roundabout.headway(center, positions, moving), _CATCHING_UP * fair)
+        gap = np.maximum(headway * radius - body, body) * rounds
         fastest = np.where(rounds, approach_speed(gap, following), FAR)
         return np.where(rounds[:, None], heading, way.ahead), fastest
