@@ -3,15 +3,15 @@
 # `origin`. As it stands it fits three simulated PX4 vehicles. For your own, change `origin`, the
 # fence, each `autopilot`, and `bounds`: docs/deployment.md says how to measure them.
 version: 1
-duration: 30                 # of a simulation; it never ends a flight
+duration: 40                 # of a simulation; it never ends a flight
 tolerance: 0.1
 origin: {latitude: 47.397742, longitude: 8.545594, altitude: 489.4}
 defaults:
   model: {type: double_integrator}
   tracker: {kp: 1, kd: 2, rate: 25}
   cost: {target: [60, 2, 10]}
-  limits: {accel: 3, speed: 4, jerk: 4, descent: 1.5}
-  bounds: {tracking_error: 1.5, position_error: 1.5, jitter: 0.06}   # plain GNSS
+  limits: {accel: 3, speed: 3.5, jerk: 3, descent: 1.5}
+  bounds: {tracking_error: 2.5, position_error: 1.5, jitter: 0.06}   # plain GNSS
   autopilot: {kind: px4}     # or arducopter
 vehicles:
   v1:

@@ -209,8 +209,10 @@ class Tracker:
         return fix
 
     def _anchor_velocity(self, fix: Fix) -> Array:
-        """The certified motion stands still until an autopilot follows it."""
-        return fix.velocity * (self.engaged | ~self._modelled)[:, None]
+        """The certified motion stands still until an autopilot follows it. A braking one then sets
+        off from rest, as the autopilot's setpoint does."""
+        follows = self.engaged & (self.guard.stop is None)
+        return fix.velocity * (follows | ~self._modelled)[:, None]
 
     def _certified_motion(self, fix: Fix, dt: float) -> State:
         if not self._any_modelled:
@@ -291,6 +293,7 @@ class Tracker:
         if self._observers is not None:
             command = command - self._observers.estimate(self.margins.excess)
         if self._clips and some(clipped := norm(command) > self._accel):
-            self._conditions[Condition.CLIPPED] = clipped & ours
+            # An autopilot does not fly this command, and is watched by its tracking error.
+            self._conditions[Condition.CLIPPED] = clipped & ours & ~self._modelled
             return limit(command, self._accel * (1 - 1e-15))
         return command
