@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from swarms import BOUNDS, Track, flown, room, said, swarm
 
+from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.runner import Observer
 
 BAD = {"delay": 0.1, "jitter": 0.05, "loss": 0.3}
@@ -40,6 +41,39 @@ def test_symmetric_meetings_resolve(name):
 @pytest.mark.parametrize("name", SWAPS)
 def test_twin_without_separation_collides(name):
     assert flown(swap(SWAPS[name], separation=0), 8).summary().min_separation < 0.05
+
+
+@pytest.mark.parametrize("limits", [{}, {"accel": 3, "speed": 2}], ids=["holding", "braking"])
+@pytest.mark.parametrize("way", [[0, 0, 1], [1, 0, 0], [0.6, 0.6, 0.6]], ids=str)
+def test_a_pair_that_starts_close_trades_places_in_any_direction(way, limits):
+    """Their clearances leave a gap of 0.3 m, and each starts on the other's slot."""
+    defaults = {
+        "tracker": {"rate": 25, "kp": 2, "kd": 3},
+        "bounds": {"position_error": 0.01, "velocity_error": 0.02, "disturbance": 0.05},
+        "limits": limits,
+    }
+    scenario = swap(np.outer([0.75, -0.75], way), defaults=defaults, governor={"rate": 10})
+    summary = flown(scenario, 35).summary()
+    assert summary.safe and summary.converged
+
+
+@pytest.mark.parametrize("limits", [{}, {"accel": 3, "speed": 2}], ids=["holding", "braking"])
+@pytest.mark.parametrize("downwash", [3, 1], ids=["downwash", "twin"])
+def test_downwash_keeps_them_further_apart_in_height(downwash, limits):
+    """A slot that is too narrow to pass in: one must go over the other."""
+    slot = {"slot": {"type": "box", "min": [-4, -0.05, -4], "max": [4, 0.05, 4]}}
+    starts, track = [[-1.5, 0, 0], [1.5, 0, 0]], Track()
+    scenario = swap(starts, constraints=slot, downwash=downwash, defaults={"limits": limits})
+    summary = flown(scenario, 10 if limits else 60, observers=[track]).summary()
+    stretched = np.linalg.norm(np.diff(track.positions, axis=1) / [1, 1, 3], axis=2).min()
+    assert summary.safe and summary.converged and (stretched >= 0.5) == (downwash == 3)
+
+
+def test_the_judge_counts_downwash():
+    scenario = swap([[-1.5, 0, 0.5], [1.5, 0, -0.5]], downwash=3)
+    judge, still = Judge(scenario), np.zeros((2, 3))
+    judge.add(0.0, np.array([[0, 0, 0.7], [0, 0, -0.7]]), still)
+    assert not judge.verdict().safe and judge.verdict().min_separation == pytest.approx(1.4 / 3)
 
 
 def pushed_together(**top):

@@ -3,10 +3,11 @@
 from functools import partial
 
 import pytest
-from swarms import flown
+from swarms import flown, swarm
 
 from refgov_ros.sim.campaigns.campaign import campaign, fly
 from refgov_ros.sim.campaigns.families import FAMILIES, convex, crossing
+from refgov_ros.sim.limit_watch import LimitWatch
 
 SAMPLES = {"convex": 6, "obstacles": 3, "network": 3, "reconfiguration": 2, "crossing": 1}
 
@@ -19,6 +20,21 @@ def test_a_random_case_is_safe_and_arrives(family, seed):
     summary = fly(scenario, settle=1)
     assert summary.safe and summary.converged
     assert summary.worst_distance < (0.02 if scenario.swarm.separation else 0.005)
+
+
+@pytest.mark.parametrize("family", SAMPLES)
+def test_a_random_case_with_limits_and_bounds_keeps_to_them_and_arrives(family):
+    (run,) = campaign(partial(FAMILIES[family], limited=True), [1], 1, 1, watch_limits=True)
+    assert run.outcome == "arrived"
+
+
+def test_twin_the_watch_sees_each_limit_broken():
+    def scene(**limits):
+        return swarm([[0, 0, 1.5]], [0, 0, -1.5], defaults={"limits": limits})
+
+    watch = LimitWatch(scene(accel=1, speed=1, jerk=1, descent=1))
+    flown(scene(accel=3, speed=2), 2, observers=[watch])
+    assert watch.broken() == tuple(f"v1: limits.{n}" for n in ("accel", "speed", "descent", "jerk"))
 
 
 def test_cuts_that_conflict_for_a_moment_are_not_called_infeasible():
