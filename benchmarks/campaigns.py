@@ -23,10 +23,21 @@ CAMPAIGNS = {
     "paper": (partial(families.convex, law="paper"), 1000, 0.0, 0.005),
 }
 # The same with random limits and bounds. These arrive within what their bounds allow.
+_LIMITED_RUNS = {
+    "convex": 60,
+    "obstacles": 60,
+    "network": 30,
+    "reconfiguration": 80,
+    "crossing": 40,
+}
 CAMPAIGNS |= {
-    f"{name}_limits": (partial(cases, limited=True), count, share, math.inf)
-    for name, (cases, count, share, _) in CAMPAIGNS.items()
-    if name in families.FAMILIES
+    f"{name}_limits": (
+        partial(CAMPAIGNS[name][0], limited=True),
+        runs,
+        CAMPAIGNS[name][2],
+        math.inf,
+    )
+    for name, runs in _LIMITED_RUNS.items()
 }
 
 

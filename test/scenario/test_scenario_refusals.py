@@ -20,6 +20,13 @@ def shape(keys):
     return text(constraints=f"{{k: {{{keys}}}}}")
 
 
+def upright(keys="", **lines):
+    """Two vehicles in 3-D, one a metre above the other."""
+    vehicles = "{a: {start: [0, 0, 0]}, b: {start: [0, 0, 1], offset: [0, 0, 1]}}"
+    common = f"{{cost: {{target: [0, 0, 0]}}, {keys}}}"
+    return text(defaults=common, vehicles=vehicles, constraints=None, **lines)
+
+
 def polygon(vertices):
     return shape(f"type: polygon, vertices: {vertices}")
 
@@ -122,6 +129,18 @@ CASES = {
     "c.start: cannot be held: staying there takes 3 m/s^2": defaults(
         "limits: {accel: 2}, model: {omega: 1}"
     ),
+    "limits.jerk: needs limits.accel too": defaults("limits: {jerk: 3}"),
+    "limits.jerk: only law robust can keep to it": defaults(
+        "limits: {accel: 1, jerk: 3}", governor="{law: paper}"
+    ),
+    "limits.descent: needs three dimensions": defaults("limits: {descent: 1}"),
+    "limits.descent: 0.1 m/s cannot be certified": upright(
+        "limits: {accel: 9, descent: 0.1}, bounds: {disturbance: 1}"
+    ),
+    "downwash: needs three dimensions": text(vehicles=SPREAD, separation="0.5", downwash="2"),
+    "downwash: is a multiple of `separation`, which is not set": upright(downwash="2"),
+    "downwash: is a multiple of the separation, and must be at least 1": upright(downwash="0.5"),
+    "which downwash makes 1.5 m in height": upright(separation="0.5", downwash="3"),
     "times the size of the scene": text(defaults="{cost: {target: [1e9, 1e9]}}"),
     "the starts of a and b are 1 m apart": text(vehicles=SPREAD, separation="1.5"),
     "the slots of a and b are 0 m apart": text(separation="0.5"),

@@ -130,7 +130,9 @@ def test_gains_that_the_file_sets_still_set_the_pace(gains):
     assert alone([6, 0], 40, governor=gains)[0].converged
 
 
-@pytest.mark.parametrize(("name", "before"), [("orbital_approach", 5.514), ("orbital_inspection", 3.606)])
+@pytest.mark.parametrize(
+    ("name", "before"), [("orbital_approach", 5.514), ("orbital_inspection", 3.606)]
+)
 def test_the_orbital_scenarios_spend_little_more_than_under_the_holding_certificate(name, before):
     summary = simulate(load(name))
     assert summary.converged and 0.5 * before < summary.delta_v <= 1.2 * before

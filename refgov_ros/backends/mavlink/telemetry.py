@@ -152,15 +152,21 @@ class Telemetry:
             self.results[message.command], self._answered_at = message.result, now
 
     def _on_attitude_quaternion(self, message: Message, now: float) -> None:
-        w, x, y, z = attitude = np.array([message.q1, message.q2, message.q3, message.q4])
+        attitude = np.array([message.q1, message.q2, message.q3, message.q4])
         rates = np.array([message.rollspeed, message.pitchspeed, message.yawspeed])
         if abs((size := np.linalg.norm(attitude)) - 1) < 0.01 and np.isfinite(rates).all():
             self._attitude = frames.attitude_to_ros(attitude / size), frames.rates_to_ros(rates)
+            self._take_yaw(attitude)
+
+    def _take_yaw(self, attitude: Array) -> None:
+        w, x, y, z = attitude
+        if abs(np.linalg.norm(attitude) - 1) < 0.01:
             self.yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
     def _on_odometry(self, message: Message, now: float) -> None:
         if self._reset_counter not in (None, message.reset_counter):
             self._resets.append(Reset("the autopilot reset its estimate", np.zeros(3)))
+            self._take_yaw(np.array(message.q))  # the attitude's own message may not have come yet
         self._reset_counter = message.reset_counter
 
     def _on_gps_global_origin(self, message: Message, now: float) -> None:

@@ -25,7 +25,7 @@ def mapping(kind="px4", starts=(START,), autopilot=None, top=None, **defaults):
             "model": {"type": "double_integrator"},
             "tracker": {"kp": 1, "kd": 2, "rate": 1 / TICK},
             "cost": {"target": [0] * d},
-            "limits": {"speed": 2, "accel": 2.5, "jerk": 2},
+            "limits": {"speed": 2, "accel": 2.5, "jerk": 0.8},
             "bounds": {"tracking_error": 0.4, "position_error": 0.02},
             "autopilot": {"kind": kind, **(autopilot or {})},
             **defaults,

@@ -67,12 +67,12 @@ class Holding(RuleBasedStateMachine):
         """As far as allowed, up to a metre, roughly towards the other."""
         self.move(side, 0.5 * turn)
 
-    def move(self, side, turn):
+    def move(self, side, turn, stride=1):
         way = self.stops[1 - side, 0] - self.stops[side, 0]
         angle = np.arctan2(way[1], way[0]) + turn
         way = self.wishes[side] = np.array([np.cos(angle), np.sin(angle)])
         if self.ends[side].ready[0]:
-            place = self.furthest(side, self.stops[side, 0], way, 1)
+            place = self.furthest(side, self.stops[side, 0], way, stride)
             self.stops[side] = place, self.furthest(side, place, way, self.stop_length)
 
     @invariant()
@@ -96,7 +96,12 @@ class Holding(RuleBasedStateMachine):
 class Braking(Holding):
     """They have stops, and may lead each other, and so cede room."""
 
-    swarm, stop_length = pair(limits={"accel": 1}), 0.5
+    swarm, stop_length = pair(limits={"accel": 1}), 1.0
+
+    @rule(side=sides, turn=st.integers(-3, 3))
+    def set_off(self, side, turn):
+        """Only its stop reaches out."""
+        self.move(side, 0.5 * turn, stride=0)
 
     @rule(side=sides, turn=st.integers(-1, 1))
     def lead(self, side, turn):

@@ -4,8 +4,20 @@ import math
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, apply, dot, every, limit, norm, unit
+from refgov_ros.control.arrays import (
+    Array,
+    Indices,
+    Mask,
+    apply,
+    dot,
+    every,
+    limit,
+    norm,
+    row_min,
+    unit,
+)
 from refgov_ros.control.geometry.fence import FAR, Fence
+from refgov_ros.control.geometry.hull import hull_distances
 from refgov_ros.control.geometry.projection import project
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
@@ -22,6 +34,7 @@ _AT_SLOT = 0.85, 3.5  # it arrives without overshoot
 _AT_FENCE = 0.85, 2.5  # before the tracker would brake, which ends the motion along the face too
 _AMONG_PEERS = 0.97, 1.5  # what it can really do
 _AT_PLANE = 2.0, 1.3  # more than that, since a plane is likely to have moved by then
+_GRAZING = 0.1  # the sine of an angle at which a plane is better slid along, as a fence is
 _ARRIVED = 1e-9  # of the scene's size
 _PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under way
 
@@ -29,7 +42,7 @@ _PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under w
 class BrakingCourse:
     """The `Course` that flies at the limits, unless the file sets the governor's gains."""
 
-    caution = 0.3
+    needs_room = False
 
     def __init__(
         self, swarm: Swarm, margins: Margins, indices: Indices, formation: Formation | None
@@ -73,7 +86,7 @@ class BrakingCourse:
             eased = wanted + math.exp(-self._easing * dt) * (self._wanted - wanted)
             wanted = limit(eased, norm(wanted))
         self._wanted = wanted * seen.free[:, None]
-        velocity = self._within_boundaries(wanted, speed, way, allowed)
+        velocity = self._within_boundaries(wanted, seen, way, allowed)
         return velocity, unit(wanted) * way.remaining[:, None]
 
     def _brakes(self, allowed: Pace, share: float, lag: float) -> Brakes:
@@ -91,19 +104,31 @@ class BrakingCourse:
         speed = np.minimum(speed, by_gain / (1 + by_gain / allowed.speed))
         return within(heading * speed[:, None], allowed)
 
-    def _within_boundaries(self, wanted: Array, speed: Array, way: Way, allowed: Pace) -> Array:
+    def _within_boundaries(self, wanted: Array, seen: Situation, way: Way, allowed: Pace) -> Array:
         """The nearest velocity whose stop would cross no boundary."""
-        margins, parameters = self._margins, self._margins.parameters
+        margins, parameters, speed = self._margins, self._margins.parameters, norm(seen.velocity)
         stopping = np.empty(way.room.shape)
         stopping[:] = stop_time(speed, self._brakes(allowed, *_AT_FENCE))[:, None]
         planes = slice(margins.fence.size, way.room.shape[1] - margins.pulled)
-        stopping[:, planes] = stop_time(speed, self._brakes(allowed, *_AT_PLANE))[:, None]
-        parking = (parameters.standoff - parameters.clearance)[:, None] / 2
-        padding = _PADDINGS * usual_padding(parameters, speed, allowed.accel)[:, None]
-        room = np.maximum(way.room - parking, 0.0) - padding
-        # Too close for its padding, it eases off the boundary.
+        bold = stop_time(speed, self._brakes(allowed, *_AT_PLANE))[:, None]
+        squarely = np.clip(-apply(way.normals[:, planes], unit(wanted)) / _GRAZING - 1, 0.0, 1.0)
+        stopping[:, planes] += squarely * (bold - stopping[:, planes])
+        parking = (parameters.standoff - parameters.clearance)[:, None]
+        room = np.maximum(way.room - parking / 2, 0.0)
+        room[:, : margins.fence.size] = way.room[:, : margins.fence.size] - parking
+        padding = usual_padding(parameters, np.maximum(speed, norm(wanted)), allowed.accel)
+        room -= _PADDINGS * padding[:, None]
+        # Too close for its padding, it eases off the boundary before it gains speed along it.
+        fits = np.minimum(row_min(way.room) / (padding + 1e-100), 1.0)
+        wanted = limit(wanted, np.maximum(norm(wanted) * fits**2, speed))
         gently = np.maximum(stopping, self._brakes(allowed, *_AT_SLOT).lag[:, None])
         bounds = room / np.where(room < 0, gently, stopping)
+        if not (fence := margins.fence).convex.all():
+            # An obstacle's tangent plane is no wall to a stop that misses the obstacle.
+            stop = np.stack((seen.reference, seen.reference + wanted * stopping[:, :1]), axis=1)
+            needed = parameters.standoff + padding
+            missed = ~fence.convex & (hull_distances(fence, stop) > needed[:, None])
+            bounds[:, : fence.size][missed] = FAR
         # A face that the aim itself respects need not slow the approach.
         respected = apply(way.normals, way.to_slot) + way.room >= 0
         alpha = np.maximum(self._alpha, self._swarm.law.gain * respected)

@@ -21,7 +21,7 @@ class Way(NamedTuple):
 class Course(Protocol):
     """Steers a batch. It shapes progress only; safety is not its job."""
 
-    caution: float  # how much a narrow gap counts against a route; 1 if room sets the speed
+    needs_room: bool  # whether it is the slower, the nearer it passes to things
 
     def restart(self, rows: Mask) -> None:
         """Forget these vehicles' past."""

@@ -23,7 +23,7 @@ _GRAZE = 0.04  # of the same, within which the reference only slides along it
 class HoldingCourse:
     """The `Course` whose speed is the governor's gain times the way left, if the margin allows."""
 
-    caution = 1.0
+    needs_room = True
 
     def __init__(self, swarm: Swarm, margins: Margins, indices: Indices) -> None:
         law = swarm.law

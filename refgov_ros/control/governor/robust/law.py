@@ -50,7 +50,7 @@ class RobustLaw:
         )
         hindered = swarm.separation or not margins.fence.convex.all()
         self._routes = (
-            Routes(swarm, margins, self._course.caution) if law.shaping and hindered else None
+            Routes(swarm, margins, self._course.needs_room) if law.shaping and hindered else None
         )
         self._ticks = np.zeros(n, dtype=int)  # by row, so that a batch acts as its nodes would
         self._reference = self._to_slot = np.zeros((n, d))

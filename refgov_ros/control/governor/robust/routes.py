@@ -2,7 +2,7 @@
 
 A route is two straight legs, through a waypoint. Its cost stands for time: the holding margin
 allows speed in proportion to the room, so a gap g beside a ball of radius r takes about
-sqrt(r / g) to pass. A braking vehicle minds that less.
+sqrt(r / g) to pass. A braking vehicle needs only a small gap.
 """
 
 import numpy as np
@@ -23,23 +23,32 @@ _LATER = 3.0  # the same for the second leg, which can still be bent
 _GIVE = 0.3  # of its radius, by which a peer is expected to step aside
 _SOFT = 0.6  # the weight of such a peer, against that of an obstacle
 _WALL = 0.7  # and that of a wall
+# A vehicle that does not need room:
+_AMPLE = 1.25  # radii from a ball's centre, beyond which it has nothing to gain
+_CAUTION = 0.3  # the weight that it gives to less
+_OPEN_MIND = 0.02  # of hand and habit, which only break its ties, until it stalls
+_GLANCING = (0.25, 0.5)  # shares of the least turn, that it tries too
 
 
-def _narrowness(ratio: Array) -> Array:
-    """The cost of passing a ball at `ratio` times its radius from the centre."""
+def _slowness(ratio: Array | float) -> Array:
+    """The time lost in passing a ball at `ratio` times its radius from the centre."""
     return (1 - 1 / np.maximum(ratio, 1.03)) ** -0.5 - 1
 
 
 class Routes:
     """Each vehicle's waypoint round whatever lies between it and its slot."""
 
-    def __init__(self, swarm: Swarm, margins: Margins, caution: float) -> None:
-        self._swarm, self._margins, self._caution = swarm, margins, caution
+    def __init__(self, swarm: Swarm, margins: Margins, needs_room: bool) -> None:
+        self._swarm, self._margins, self._needs_room = swarm, margins, needs_room
         n, d = margins.parameters.kp.shape
         self.waypoint = np.zeros((n, d))
         self.detours = np.zeros(n, dtype=bool)  # whether the waypoint counts
         self._custom = [entry for entry in margins.fence.custom if not entry[2].convex]
         rays = compass(d)
+        if not needs_room:
+            least = rays[rays[:, 0] == rays[1, 0]]
+            across = np.arange(d) > 0
+            rays = np.vstack([rays, *(least * np.where(across, share, 1) for share in _GLANCING)])
         # Waypoints in the axes of `frames`: on the straight way, the old one, and the rest.
         self._local = np.vstack([rays[:1] / 2, rays[:1] / 2, *(leg * rays[1:] for leg in _LEGS)])
         self._side = np.sign(self._local[:, 1].round(6))
@@ -68,11 +77,19 @@ class Routes:
         # A vehicle that gets nowhere tries the other hand, and with more conviction.
         spell = np.floor(waited)
         hand = _HAND * (1 - 2 * (spell % 2)) * np.minimum(1 + 3 * spell, 10)
+        habit = _HABIT
+        if not self._needs_room:
+            hand, habit = hand * np.where(spell > 0, 1, _OPEN_MIND), habit * _OPEN_MIND
         cost[:, 0] -= np.abs(hand)
-        cost[:, 1] -= kept * (_HABIT + hand * np.sign(dot(old, axes[:, 1])))
+        cost[:, 1] -= kept * (habit + hand * np.sign(dot(old, axes[:, 1])))
         best = (cost - hand[:, None] * self._side).argmin(axis=1)
         self.waypoint[rows] = reference + first[np.arange(len(rows)), best]
         self.detours[rows] = best > 0
+
+    def _narrowness(self, ratio: Array) -> Array:
+        if self._needs_room:
+            return _slowness(ratio)
+        return _CAUTION * np.maximum(_slowness(ratio) - _slowness(_AMPLE), 0.0)
 
     def _past_balls(
         self, rows: Indices, ends: Array, legs: Array, standing: Mask | None, waited: Array
@@ -105,11 +122,11 @@ class Routes:
             np.minimum(radii + margins.parameters.clearance[rows, None], 0.999 * nearest)[:, None]
             + 1e-100
         )
-        narrow = _narrowness(miss / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
+        narrow = self._narrowness(miss / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
         narrow = np.maximum(narrow[0], np.minimum(narrow[1], _LATER))
         depth = np.maximum(1 - miss / radii, 0.0)
         blocked = np.maximum(_BLOCKED * (depth[0] + (depth[0] > 0)), _LATER * depth[1])
-        return dot(narrow, weight[:, None] * self._caution) + dot(blocked, firm[:, None] * 1.0)
+        return dot(narrow, weight[:, None] * 1.0) + dot(blocked, firm[:, None] * 1.0)
 
     def _along_walls(
         self, rows: Indices, first: Array, walls: tuple[Array, Array], remaining: Array
@@ -119,7 +136,7 @@ class Routes:
         normals, room = (part[rows, : fence.size] for part in walls)
         room = np.where(fence.convex[rows], room, FAR)[:, None]
         left = row_min(first @ normals.swapaxes(1, 2) + room) / remaining
-        cost = self._caution * _WALL * _narrowness(1 + 2 * left) + _BLOCKED * (left < 0)
+        cost = _WALL * self._narrowness(1 + 2 * left) + _BLOCKED * (left < 0)
         cost[:, 0] = row_min(cost)  # walls alone are no reason for a detour
         return cost
 
@@ -136,5 +153,5 @@ class Routes:
             gap = gap / remaining[mine]
             hit = (1 - gap) * (gap < 0)
             blocked = np.maximum(_BLOCKED * hit[0], _LATER * hit[1])
-            cost[mine] += self._caution * _narrowness(1 + 5 * gap.min(axis=0)) + blocked
+            cost[mine] += self._narrowness(1 + 5 * gap.min(axis=0)) + blocked
         return cost

@@ -13,7 +13,7 @@ from refgov_ros.control.safety.pace import Pace
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.swarm import Swarm
 
-_ALIKE = 0.1  # of the way left: a peer whose wish differs by less flies along with us
+_ALIKE = 0.28  # of the way left: a peer whose wish differs by less, as in a slight turn, is with us
 _SLOW = 0.25  # of a vehicle's own pace, below which a peer counts as standing
 _BLOCKED = 0.1  # of the time that makes a stall: by then, steering by velocities has failed
 _STRIDE = 3.0  # separations of the course, that right of way acts on
