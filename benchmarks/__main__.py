@@ -11,7 +11,7 @@ import click
 from benchmarks.common import Figures, WrongResult
 from benchmarks.rows import DEFAULT, ROWS
 
-_PACKAGES = ("numpy", "osqp", "daqp", "ros-rclpy", "cbfpy", "jax", "qpax", "elastiqp")
+_PACKAGES = ("numpy", "osqp", "daqp", "ros-rclpy", "cbfpy", "jax", "qpax", "elastiqp", "pyrvo")
 
 
 def _machine() -> Figures:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from benchmarks import agreement, live, network_qp, report_speed, simulation, start, swarms, vehicle
+from benchmarks import pace as paces
 from benchmarks.common import Figures, require
 
 _FLAT = 1.0  # MB of growth in an hour; a float kept from every tick would be ten
@@ -22,6 +23,18 @@ class Line(NamedTuple):
 
 
 Result = tuple[list[Line], Figures]
+
+
+def pace() -> Result:
+    figures, lines = {name: paces.measure(name) for name in paces.CASES}, []
+    for name, case in paces.CASES.items():
+        slowest, bound = figures[name]["slowest_s"], figures[name]["bound_s"]
+        if case.seconds:
+            lines.append(Line(f"{name}: seconds", slowest, "<=", case.seconds))
+        elif case.ratio:
+            lines.append(Line(f"{name}: times the bound", slowest / bound, "<=", case.ratio))
+    shape = figures["line astern"]["out_of_shape_m"]
+    return [*lines, Line("line astern: metres out of shape", shape, "<=", 0.3)], figures
 
 
 def qp() -> Result:
@@ -137,7 +150,7 @@ def report() -> Result:
 
 
 DEFAULT = (
-    *(qp, maths, startup, graph, swarm, simulate),
+    *(pace, qp, maths, startup, graph, swarm, simulate),
     *(scale, separation, traffic, settling, memory, report),
 )
 ROWS: dict[str, Callable[[], Result]] = {row.__name__: row for row in (*DEFAULT, node_memory)}

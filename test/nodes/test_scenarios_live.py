@@ -80,6 +80,12 @@ def test_a_mixed_swarm_flies_as_offline_and_within_its_limits(tmp_path):
     assert free["max_speed"] > 1 and free["max_accel"] > 2
 
 
+def test_the_published_circle_flies_at_speed_over_its_radio(tmp_path):
+    summary = flown(tmp_path, shipped("circle_swap", 11), "--processes=one").summary
+    assert summary["safe"] is True and summary["converged"] and not summary["notices"]
+    assert summary["min_separation"] >= 0.5 and 5 < summary["max_speed"] <= 10
+
+
 @pytest.mark.parametrize(
     ("plant", "name", "seconds"),
     [("rotorpy", "quadrotor_formation", 2), ("basilisk", "orbital_inspection", 30)],

@@ -138,6 +138,8 @@ def test_the_fingerprint_covers_what_vehicles_must_agree_on():
         text().replace("[3, 1]", "[3, 2]"),
         defaults("offset: [0, 1]"),
         defaults("tracker: {kd: 5}"),
+        defaults("limits: {accel: 2}"),
+        defaults("limits: {accel: 2, jerk: 9}"),
         defaults("model: {omega: 1}"),
         defaults("limits: {speed: 1}"),
         defaults("bounds: {disturbance: 1}"),

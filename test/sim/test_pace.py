@@ -92,7 +92,7 @@ def test_a_formation_waits_for_its_slowest_member():
 def test_a_formation_bends_only_where_it_must():
     rock = {"rock": {"type": "keep_out_ball", "center": [10, 4.6], "radius": 0.5}}
     strayed = abreast(constraints=rock).max(axis=0)
-    assert strayed[:3].max() < 0.3 < strayed[3] < 1.5
+    assert strayed[:3].max() < 0.3 < strayed[3] < 1
 
 
 def test_it_arrives_in_finite_time_and_does_not_overshoot():

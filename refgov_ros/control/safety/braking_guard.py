@@ -111,7 +111,10 @@ class BrakingGuard:
         steps = self._planned(stopping + _BLENDS * (desired - stopping), allowed.accel)
         passes = row_min(self._slack(steps.envelope, size)) >= 0
         taken, best = rows & passes.any(axis=0), passes.argmax(axis=0)
-        self._commit(taken, _Step(*(_picked(best, part) for part in steps)), size)
+        step = _Step(
+            _picked(best, steps.reference), _picked(best, steps.stop), _picked(best, steps.envelope)
+        )
+        self._commit(taken, step, size)
         return taken
 
     def _retreat(self, rows: Mask, allowed: pace.Pace, size: ErrorSize, dt: float) -> None:
@@ -119,7 +122,7 @@ class BrakingGuard:
         back = retreat(self._margins, self.reference.position, rows, self._swarm)
         if back is None:
             return
-        lost = back.any(axis=1)
+        lost = norm(back) > 0
         gentle = np.minimum(np.sqrt(2 * allowed.accel * norm(back)), allowed.speed)
         velocity = limit(back / (_RETREAT_TIME * self._lag)[:, None], _RETREAT_SHARE * gentle)
         self._commit(lost, self._planned(self._toward(velocity, allowed, dt), allowed.accel), size)

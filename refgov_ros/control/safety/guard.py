@@ -28,10 +28,13 @@ class Guard(Protocol):
     """Owns the reference. A tick is `move`, perhaps `anchor`, and then `step`."""
 
     reference: Reference
-    stop: Stop | None  # that the reference follows unless a step is taken; None if it just holds
     slack: Array  # (n, columns) of `Margins`, at the last step
     activity: Array  # (n,): m/s^2, of the vehicle's whole motion at the last step
     retreating: Mask  # whether the reference lost its clearance, and has no certificate since
+
+    @property
+    def stop(self) -> Stop | None:
+        """That the reference follows unless a step is taken; None if it just holds."""
 
     def move(self, dt: float) -> None:
         """Let `dt` seconds pass."""

@@ -104,7 +104,7 @@ def advanced(stop: Stop, dt: float) -> Stop:
 
 
 def ended(stop: Stop) -> Mask:
-    return ~stop.durations.any(axis=-1)
+    return stop.durations.sum(axis=-1) == 0
 
 
 def envelope(reference: Reference, stop: Stop, tick: Array) -> Envelope:

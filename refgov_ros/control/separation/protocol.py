@@ -124,12 +124,12 @@ class PairProtocol:
         prompted = self._listen(own, inbox, located)
         cramped = self._cramped(own)
         wanted = cramped | prompted | ~self._settled
-        if len((at := np.nonzero(wanted & self._settled & self._braking))[0]):
-            self._cede(at, own)
-        if len((at := np.nonzero(wanted & self._proposes & self._heard & ~self._pending))[0]):
-            self._propose(at, own)
-        sends = np.nonzero((wanted | self._pending) & located[:, None])
-        return self._outbox((sends[0], sends[1]), cramped, own), self._peer_table(own)
+        if (ceding := wanted & self._settled & self._braking).any():
+            self._cede(_where(ceding), own)
+        if (proposing := wanted & self._proposes & self._heard & ~self._pending).any():
+            self._propose(_where(proposing), own)
+        sends = _where((wanted | self._pending) & located[:, None])
+        return self._outbox(sends, cramped, own), self._peer_table(own)
 
     def _room(self, points: Array) -> Array:
         """(n, N): from the hull of points (n, m, d) to each pair's nearer plane."""
@@ -292,6 +292,11 @@ class PairProtocol:
         )
         view.clearance[:], view.yields[:], view.wish[:] = other.clearance, other.yields, other.wish
         return PeerTable(view.table)
+
+
+def _where(pairs: Mask) -> At:
+    rows, peers = np.nonzero(pairs)
+    return rows, peers
 
 
 def _among(at: At, chosen: Mask) -> At:

@@ -35,7 +35,7 @@ def crowd(to_slot: Array, positions: Array, wishes: Array, moving: Mask) -> Crow
 
 
 def room(to_slot: Array, normals: Array, distances: Array) -> Array:
-    """(n,): the radius of the largest level ring that fits between faces (n, k) round its centre."""
+    """(n,): the radius of the largest level ring between the faces (n, k) round its centre."""
     level = frames(unit(to_slot))[:, :2]
     return row_min(distances / (norm(normals @ level.swapaxes(1, 2)) + 1e-100))
 
