@@ -12,7 +12,9 @@ from refgov_ros.scenario import Scenario
 _STEPS = 5  # of the plant, in one governor period
 _HORIZON = 2.0  # s
 _BRAKING = 0.8  # of the acceleration limit, that the approach to the goal counts on
-_DITHER = 1e-3  # of the speed limit; ORCA needs it to leave a symmetric meeting
+# ORCA deadlocks in a symmetric meeting without these: a turn to the right, and noise.
+_TURN = np.array([[1.0, -0.1], [0.1, 1.0]]) / math.hypot(1.0, 0.1)
+_DITHER = 1e-3  # of the speed limit
 _LONGEST = 60.0  # s
 
 
@@ -52,6 +54,7 @@ def fly(scenario: Scenario) -> tuple[float, float]:
             np.sqrt(2 * _BRAKING * limits.accel * norm(way)), norm(way) / (2 * period)
         )
         preferred = unit(way) * np.minimum(speed, limits.speed)[:, None]
+        preferred = preferred @ _TURN if count > 1 else preferred
         preferred += _DITHER * limits.speed * random.standard_normal(way.shape)
         wanted = np.empty(way.shape)
         for own in everyone.tolist():
