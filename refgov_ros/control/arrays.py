@@ -14,7 +14,8 @@ Array = NDArray[Any]  # of floats
 Indices = NDArray[Any]  # of integers
 Mask = NDArray[Any]  # of booleans
 
-TINY = 1e-300
+TINY = 1e-300  # added to a divisor that is zero only with its dividend
+NEAR_ZERO = 1e-100  # added to any other: the quotient can still be squared
 
 
 # A tick is a few dozen operations on tiny arrays, so the cost of calling each is all that counts.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, limit, norm
+from refgov_ros.control.arrays import NEAR_ZERO, TINY, Array, limit, norm
 from refgov_ros.control.safety import holding
 from refgov_ros.control.safety.braking import motion_push
 from refgov_ros.control.safety.holding import ErrorSize
@@ -23,6 +23,7 @@ _LEAST_SHARE = 1e-3  # of a limit's room, used even when errors leave none, so t
 _DRIFT_SHARE = 0.5  # of the spare acceleration, that cancelling the drift may take at top speed
 _PUSH_SHARE = 0.25  # of the spare speed, that the push of accelerating may take
 _RAMP_JERK = 0.85  # of the jerk limit, planned for easing off; the rest corrects
+_RAMP_LAG = 1.5  # times the time of one ramp, by which a jerk limit can lengthen a stop
 _STRAIGHT_ERROR = 1.5  # tick^2 times the deceleration: a straight stop's `sampling_error`
 
 
@@ -45,12 +46,17 @@ def pace(
     accel = spare[:, ACCEL] * np.where(p.measured, 1.0, _AUTOPILOT_ACCEL)
     spare = spare * np.where(p.measured, 1.0, _AUTOPILOT_SPEED)[:, None]
     top = np.minimum(spare[:, SPEED], spare[:, DOMAIN])
-    if not (p.drift_p.any() or p.drift_v.any() or p.push_per_speed.any()):
-        return Pace(accel, top, spare[:, DESCENT])
+    allowed = Pace(accel, top, spare[:, DESCENT])
+    drifts = p.drift_p.any() or p.drift_v.any() or p.push_per_speed.any()
+    return _less_drift(p, allowed, speed) if drifts else allowed
 
+
+def _less_drift(p: SafetyParameters, allowed: Pace, speed: Array) -> Pace:
+    """What is left once the model's drift, and the `motion_push`, have had their share."""
+    accel, top, descent = allowed
     # Cancelling the drift along a stop from speed u takes  linear * u + square * u^2.
     by_push = p.limit_per_excess
-    lag = p.tick + shortest_stop(p) + 1.5 * accel / p.jerk
+    lag = p.tick + shortest_stop(p) + _RAMP_LAG * accel / p.jerk
     linear = p.drift_v + by_push[:, ACCEL] * p.push_per_speed + p.drift_p * lag
     square, share = p.drift_p / (2 * (1 - _DRIFT_SHARE) * accel), _DRIFT_SHARE * accel
     fastest = 2 * share / (linear + np.sqrt(linear**2 + 4 * square * share) + TINY)
@@ -58,12 +64,13 @@ def pace(
     left = np.maximum(accel - (linear + square * ahead) * ahead, _LEAST_SHARE * accel)
     accel = left / (1 + by_push[:, ACCEL] * p.push_per_accel + p.drift_p * 2 * p.tick**2)
 
-    slowest = np.minimum(top, spare[:, DESCENT])
+    # The push of moving and of accelerating takes some of each limit on speed.
+    slowest = np.minimum(top, descent)
     per_accel, per_speed = by_push[:, SPEED] * (p.push_per_accel, p.push_per_speed)
-    accel = np.minimum(accel, _PUSH_SHARE * slowest / (per_accel + 1e-100))
+    accel = np.minimum(accel, _PUSH_SHARE * slowest / (per_accel + NEAR_ZERO))
     top = np.minimum((top - per_accel * accel) / (1 + per_speed), fastest)
-    top = np.minimum(top, (1 - 2 * _PUSH_SHARE) * spare[:, DESCENT] / (per_speed + 1e-100))
-    return Pace(accel, top, spare[:, DESCENT] - per_accel * accel - per_speed * top)
+    top = np.minimum(top, (1 - 2 * _PUSH_SHARE) * descent / (per_speed + NEAR_ZERO))
+    return Pace(accel, top, descent - per_accel * accel - per_speed * top)
 
 
 def shortest_stop(parameters: SafetyParameters) -> Array:

@@ -15,6 +15,7 @@ from refgov_ros.control.separation.protocol import Own, PairProtocol
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.dead_reckoning import DeadReckoning
 
+_ROUND = 0.999  # governor periods between rounds; less than one, so that rounding skips no tick
 _SETTLING = 6  # time constants of the tracking loop, in which a vehicle comes to rest
 _LOOK_AHEAD_STOPS = 2  # times as long as a stop takes,
 _LOOK_AHEAD_PERIODS = 20  # and some round trips
@@ -58,7 +59,7 @@ class PairEndpoint:
     ) -> tuple[Array, PeerTable]:
         """One round: the messages to send, and the planes to obey from now on."""
         swarm, adrift = self._swarm, dead_reckoning.adrift
-        self.due = now + 0.999 / swarm.law.rate
+        self.due = now + _ROUND / swarm.law.rate
         inbox, self.inbox = np.concatenate([self._none, *self.inbox]), []
         # A vehicle that was just let go may still be on its last stop.
         stopping = _LOOK_AHEAD_STOPS * norm(reference.velocity) / self._accel

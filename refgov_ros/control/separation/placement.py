@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, apply, dot, limit, norm
+from refgov_ros.control.arrays import NEAR_ZERO, TINY, Array, Mask, apply, dot, limit, norm
 from refgov_ros.control.geometry.hull import between_segments
 from refgov_ros.control.separation import planes
 from refgov_ros.control.separation.messages import Presence
@@ -74,7 +74,7 @@ def lasting(pairs: Pairs, present: Array, look_ahead: Array, swarm: Swarm) -> tu
     normal, gap = normals[best], (high - low)[best]
     # The peer flies on while the proposal travels.
     advance = np.maximum(dot(other.velocity, normal), 0.0) * pairs.delay
-    share = np.maximum((theirs / (ours + theirs))[best], advance / (np.abs(gap) + 1e-100))
+    share = np.maximum((theirs / (ours + theirs))[best], advance / (np.abs(gap) + NEAR_ZERO))
     place = low[best] + np.clip(share, _LEAST_AT_SPEED, 1 - _LEAST_AT_SPEED) * gap
 
     now = -present[:, -1]

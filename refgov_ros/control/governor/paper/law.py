@@ -6,7 +6,7 @@ vector w, so the QP is a projection of an average, which `Consensus` solves.
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Mask, apply, dot, norm
+from refgov_ros.control.arrays import NEAR_ZERO, Array, Mask, apply, dot, norm
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.geometry.projection import project
@@ -49,7 +49,7 @@ def paper_rows(
         more = _domain_rows(margins, law, reference, spring + parameters.kd * velocity, velocity)
         gradients, bounds = np.hstack((gradients, more[0])), np.hstack((bounds, more[1]))
     # Margins fall far below any solver's tolerance, so rows are scaled to unit length.
-    gradients[..., 0] += 1e-100
+    gradients[..., 0] += NEAR_ZERO
     length = norm(gradients)
     gradients /= length[..., None]
     bounds = np.minimum(np.maximum(bounds / length, -FAR), FAR)

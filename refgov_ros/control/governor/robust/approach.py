@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array
+from refgov_ros.control.arrays import NEAR_ZERO, Array
 
 _ITERATIONS = 6  # each at least halves the error of the logarithm of the speed
 
@@ -19,7 +19,7 @@ class Brakes(NamedTuple):
 
 def stop_time(speed: Array, brakes: Brakes) -> Array:
     """Seconds at `speed` (..., n) that cover the same way as a stop from it."""
-    peak = np.minimum(brakes.deceleration, np.sqrt(brakes.jerk * (speed + 1e-100)))
+    peak = np.minimum(brakes.deceleration, np.sqrt(brakes.jerk * (speed + NEAR_ZERO)))
     return brakes.lag + speed / (2 * peak) + peak / (2 * brakes.jerk)
 
 

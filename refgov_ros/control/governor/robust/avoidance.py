@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, dot, norm
+from refgov_ros.control.arrays import NEAR_ZERO, TINY, Array, Mask, dot, norm
 from refgov_ros.control.geometry.directions import compass, frames, passing_side
 
 _SPEEDS = np.array([1.0, 0.7, 0.4])  # shares of the wanted speed
@@ -38,7 +38,7 @@ def conflicts(velocities: Array, movers: Movers, berth: Array, horizon: Array) -
     the metres beyond their radius. A meeting after `horizon` (n,) seconds counts for nothing."""
     own, end = velocities[:, :, None], horizon[:, None, None]
     position, velocity, wish, radius, counts = (field[:, None] for field in movers)
-    parks = np.minimum(norm(wish) / (norm(velocity) + 1e-100), end)
+    parks = np.minimum(norm(wish) / (norm(velocity) + NEAR_ZERO), end)
     spells = (position, own - velocity, 0.0, parks), (position + wish, own, parks, end)
     when, miss = np.array([_nearest(*spell) for spell in spells]).swapaxes(0, 1)
     wanted = np.minimum(radius + berth[:, None, None], norm(position)) + TINY
@@ -50,7 +50,8 @@ def _nearest(
     position: Array, velocity: Array, earliest: Array | float, latest: Array
 ) -> tuple[Array, Array]:
     """When something that leaves the origin at `velocity` is nearest `position`, and how near."""
-    when = np.clip(dot(velocity, position) / (dot(velocity, velocity) + 1e-100), earliest, latest)
+    nearest = dot(velocity, position) / (dot(velocity, velocity) + NEAR_ZERO)
+    when = np.clip(nearest, earliest, latest)
     return when, norm(position - when[..., None] * velocity)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from refgov_ros.control.arrays import (
+    NEAR_ZERO,
     Array,
     Indices,
     Mask,
@@ -107,19 +108,15 @@ class BrakingCourse:
     def _within_boundaries(self, wanted: Array, seen: Situation, way: Way, allowed: Pace) -> Array:
         """The nearest velocity whose stop would cross no boundary."""
         margins, parameters, speed = self._margins, self._margins.parameters, norm(seen.velocity)
-        stopping = np.empty(way.room.shape)
-        stopping[:] = stop_time(speed, self._brakes(allowed, *_AT_FENCE))[:, None]
-        planes = slice(margins.fence.size, way.room.shape[1] - margins.pulled)
-        bold = stop_time(speed, self._brakes(allowed, *_AT_PLANE))[:, None]
-        squarely = np.clip(-apply(way.normals[:, planes], unit(wanted)) / _GRAZING - 1, 0.0, 1.0)
-        stopping[:, planes] += squarely * (bold - stopping[:, planes])
+        stopping = self._stop_times(unit(wanted), speed, way, allowed)
+        # It keeps its standoff from the fence. Two at their slots may leave a plane less.
         parking = (parameters.standoff - parameters.clearance)[:, None]
         room = np.maximum(way.room - parking / 2, 0.0)
         room[:, : margins.fence.size] = way.room[:, : margins.fence.size] - parking
         padding = usual_padding(parameters, np.maximum(speed, norm(wanted)), allowed.accel)
         room -= _PADDINGS * padding[:, None]
         # Too close for its padding, it eases off the boundary before it gains speed along it.
-        fits = np.minimum(row_min(way.room) / (padding + 1e-100), 1.0)
+        fits = np.minimum(row_min(way.room) / (padding + NEAR_ZERO), 1.0)
         wanted = limit(wanted, np.maximum(norm(wanted) * fits**2, speed))
         gently = np.maximum(stopping, self._brakes(allowed, *_AT_SLOT).lag[:, None])
         bounds = room / np.where(room < 0, gently, stopping)
@@ -138,3 +135,14 @@ class BrakingCourse:
             return found.points
         narrow = project(wanted, way.normals, np.maximum(bounds, 0.0))
         return np.where(found.feasible[:, None], found.points, narrow.points)
+
+    def _stop_times(self, heading: Array, speed: Array, way: Way, allowed: Pace) -> Array:
+        """(n, m): the `stop_time` that it counts on towards each boundary."""
+        margins = self._margins
+        stopping = np.empty(way.room.shape)
+        stopping[:] = stop_time(speed, self._brakes(allowed, *_AT_FENCE))[:, None]
+        planes = slice(margins.fence.size, way.room.shape[1] - margins.pulled)
+        bold = stop_time(speed, self._brakes(allowed, *_AT_PLANE))[:, None]
+        squarely = np.clip(-apply(way.normals[:, planes], heading) / _GRAZING - 1, 0.0, 1.0)
+        stopping[:, planes] += squarely * (bold - stopping[:, planes])
+        return stopping

@@ -6,7 +6,7 @@ places are close, compared with the way left, are *companions*.
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm, unit
+from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, dot, norm, unit
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.peer_clocks import NO_ECHO, PeerClocks
 from refgov_ros.control.safety.pace import Pace
@@ -85,5 +85,5 @@ class Formation:
 
 def held_back(velocity: Array, to_slot: Array, fastest: Array) -> Array:
     """(n, d): slowed so that it nears its slot at `fastest` (n,), or crawls."""
-    nearing = np.maximum(dot(velocity, unit(to_slot)), 1e-100)
+    nearing = np.maximum(dot(velocity, unit(to_slot)), NEAR_ZERO)
     return velocity * np.clip(fastest / nearing, _CRAWL, 1.0)[:, None]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, dot, norm, row_min, unit
+from refgov_ros.control.arrays import NEAR_ZERO, TINY, Array, Mask, dot, norm, row_min, unit
 from refgov_ros.control.geometry.directions import frames
 
 _FEWEST = 4  # vehicles that are worth a ring
@@ -37,7 +37,7 @@ def crowd(to_slot: Array, positions: Array, wishes: Array, moving: Mask) -> Crow
 def room(to_slot: Array, normals: Array, distances: Array) -> Array:
     """(n,): the radius of the largest level ring between the faces (n, k) round its centre."""
     level = frames(unit(to_slot))[:, :2]
-    return row_min(distances / (norm(normals @ level.swapaxes(1, 2)) + 1e-100))
+    return row_min(distances / (norm(normals @ level.swapaxes(1, 2)) + NEAR_ZERO))
 
 
 def widest(to_slot: Array, center: Array) -> Array:

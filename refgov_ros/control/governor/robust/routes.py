@@ -7,7 +7,7 @@ sqrt(r / g) to pass. A braking vehicle needs only a small gap.
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm, row_min
+from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, dot, norm, row_min
 from refgov_ros.control.geometry.directions import compass, frames
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.governor.robust.course import Way
@@ -113,16 +113,16 @@ class Routes:
         toward = offsets * axes
         apart = dot(toward, offsets)
         along = legs @ toward.swapaxes(-1, -2)
-        square = (legs * legs) @ axes.swapaxes(-1, -2) + 1e-100
+        square = (legs * legs) @ axes.swapaxes(-1, -2) + NEAR_ZERO
         run = np.minimum(np.maximum(along, 0.0), square)
         miss = np.sqrt(np.abs(apart[:, :, None] - run * (2 * along - run) / square))
         # No route can help an end that is close, or inside.
         nearest = np.sqrt(np.minimum(*apart))
         radii = (
             np.minimum(radii + margins.parameters.clearance[rows, None], 0.999 * nearest)[:, None]
-            + 1e-100
+            + NEAR_ZERO
         )
-        narrow = self._narrowness(miss / np.minimum(radii, nearest[:, None] / 1.2 + 1e-100))
+        narrow = self._narrowness(miss / np.minimum(radii, nearest[:, None] / 1.2 + NEAR_ZERO))
         narrow = np.maximum(narrow[0], np.minimum(narrow[1], _LATER))
         depth = np.maximum(1 - miss / radii, 0.0)
         blocked = np.maximum(_BLOCKED * (depth[0] + (depth[0] > 0)), _LATER * depth[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, norm, row_min, some
+from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, norm, row_min, some
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.governor.robust import avoidance, roundabout
 from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
@@ -68,16 +68,16 @@ class Traffic:
         )
         stopping, berth = stop_time(speed, brakes), _BERTH_PERIODS * self._period * speed
         horizon = _HORIZON_STOPS * stopping + _HORIZON_PERIODS * self._period
-        horizon = np.minimum(horizon, way.remaining / (speed + 1e-100) + self._period)
+        horizon = np.minimum(horizon, way.remaining / (speed + NEAR_ZERO) + self._period)
         if not some(avoidance.conflicts(wanted[:, None] / swarm.stretch, movers, berth, horizon)):
             return wanted
         # Each candidate is slowed until it keeps to the rate of descent, and nears no face of the
         # fence sooner than the horizon, unless the wanted velocity does.
         velocities, faces = avoidance.candidates(wanted), self._margins.fence.size
-        closing = np.maximum(-velocities @ way.normals[:, :faces].swapaxes(1, 2), 1e-100)
+        closing = np.maximum(-velocities @ way.normals[:, :faces].swapaxes(1, 2), NEAR_ZERO)
         may_close = np.maximum(way.room[:, :faces] / horizon[:, None], closing[:, 0])
         share = row_min(may_close[:, None] / closing)
-        sinking = np.maximum(-velocities[..., -1], 1e-100)
+        sinking = np.maximum(-velocities[..., -1], NEAR_ZERO)
         velocities *= np.minimum(np.minimum(share, allowed.descent[:, None] / sinking), 1)[
             ..., None
         ]
