@@ -150,6 +150,13 @@ def test_a_start_on_the_fence_works_itself_free_and_slides_along_it(limits):
     assert summary.safe and summary.converged
 
 
+def test_it_reaches_a_wall_though_drift_makes_its_padding_large():
+    defaults = {"model": {"omega": 0.55}, "tracker": {"kp": [1, 8], "kd": [3, 5]}}
+    wall = {"wall": {"type": "halfspace", "normal": [-1, 1], "offset": 3}}
+    summary, _ = alone([3, -3], 15, {"accel": 24, "speed": 8}, defaults=defaults, constraints=wall)
+    assert summary.safe and summary.converged and summary.worst_distance < 0.002
+
+
 def test_more_vehicles_than_the_peer_table_holds():
     keys = scenes.circle(28, 6, 3, 6)
     found = scenes.fly(keys, longest=25)

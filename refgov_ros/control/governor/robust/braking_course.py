@@ -37,7 +37,8 @@ _AMONG_PEERS = 0.97, 1.5  # what it can really do
 _AT_PLANE = 2.0, 1.3  # more than that, since a plane is likely to have moved by then
 _GRAZING = 0.1  # the sine of an angle at which a plane is better slid along, as a fence is
 _ARRIVED = 1e-9  # of the scene's size
-_PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under way
+_PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under way,
+_BERTH = 0.3  # but at most this share of the way left, since the slot may be on the boundary
 
 
 class BrakingCourse:
@@ -114,7 +115,7 @@ class BrakingCourse:
         room = np.maximum(way.room - parking / 2, 0.0)
         room[:, : margins.fence.size] = way.room[:, : margins.fence.size] - parking
         padding = usual_padding(parameters, np.maximum(speed, norm(wanted)), allowed.accel)
-        room -= _PADDINGS * padding[:, None]
+        room -= np.minimum(_PADDINGS * padding, _BERTH * way.remaining)[:, None]
         # Too close for its padding, it eases off the boundary before it gains speed along it.
         fits = np.minimum(row_min(way.room) / (padding + NEAR_ZERO), 1.0)
         wanted = limit(wanted, np.maximum(norm(wanted) * fits**2, speed))
