@@ -24,6 +24,7 @@ from refgov_ros.control.swarm import Swarm
 _REVIEW = 5  # ticks between looks at the progress and the route
 _NEAR = 1e-2  # of the scene's size
 _THERE = 1e-3  # of the same: no route is planned for a shorter way
+_INSISTENCE = 4.0  # the most times that a stalled vehicle counts its way
 _NAMED = 4  # constraints in a cause
 _SAMPLES = 64  # along the straight way, in the search for what blocks it
 
@@ -79,6 +80,11 @@ class RobustLaw:
             bent = unit(routes.waypoint - seen.reference)
             way = way._replace(ahead=np.where(routes.detours[:, None], bent, ahead))
         velocity, wish = self._course.steer(now, dt, seen, way)
+        # One that has stalled far from its slot insists, so that those in its way give more room.
+        insists = np.clip(
+            self._progress.waited * (remaining > self._swarm.separation), 1, _INSISTENCE
+        )
+        wish = wish * insists[:, None]
         status = np.where(common_point.impossible, Status.INFEASIBLE.value, self._status)
         return Decision(velocity, common_point.point, status, wish)
 
