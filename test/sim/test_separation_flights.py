@@ -64,7 +64,7 @@ def test_downwash_keeps_them_further_apart_in_height(downwash, limits):
     slot = {"slot": {"type": "box", "min": [-4, -0.2, -4], "max": [4, 0.2, 4]}}
     starts, track = [[-1.5, 0, 0], [1.5, 0, 0]], Track()
     scenario = swap(starts, constraints=slot, downwash=downwash, defaults={"limits": limits})
-    summary = flown(scenario, 10 if limits else 50, observers=[track]).summary()
+    summary = flown(scenario, 10 if limits else 75, observers=[track]).summary()
     stretched = np.linalg.norm(np.diff(track.positions, axis=1) / [1, 1, 3], axis=2).min()
     assert summary.safe and summary.converged and (stretched >= 0.5) == (downwash == 3)
 

@@ -5,7 +5,7 @@ from mock_autopilot import ORIGIN, MockAutopilot, Udp, free_port
 
 from refgov_ros.backends.mavlink.bridge import Bridge
 from refgov_ros.backends.motion import Braking, Motion
-from refgov_ros.control.safety.stop import Stop
+from refgov_ros.control.safety.stop import Stop, envelope
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import from_mapping
 
@@ -89,7 +89,7 @@ class Craft:
         tracker, d = self.tracker, self.d
         tracker.engaged = np.array([self.bridge.engaged])
         if self.goal is not None:
-            wish = self.goal - tracker.state.reference
+            wish = self.goal - self.resting_place()
             tracker.request(now, wish / max(np.linalg.norm(wish), 1) * 1.5, wish)
         measured = self.sample.position[None, :d], self.sample.velocity[None, :d]
         state = tracker.step(now, *measured, None if sample else np.array([False]))
@@ -101,6 +101,13 @@ class Craft:
                 braking = Braking(*(part[0] for part in guard.reference[1:]), stop)
             self.authority.offer(Motion(*(part[0] for part in parts), braking), now)
             self.authority.command(state.command[0], now)
+
+    def resting_place(self):
+        """Where the reference would end, if it braked now."""
+        guard = self.tracker.guard
+        if guard.stop is None:
+            return self.tracker.state.reference
+        return envelope(guard.reference, guard.stop, np.zeros(1)).points[:, -1]
 
     def clearance(self):
         """The least distance from the fence so far, by the mock's true position."""

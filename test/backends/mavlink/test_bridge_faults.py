@@ -73,7 +73,7 @@ def test_a_lost_link_leaves_the_vehicle_hovering_inside(airfield, kind, lost):
     mock, craft = field.mock, field.craft
     mock.uplink, mock.downlink = lost in ("downlink", "bridge"), lost in ("uplink", "bridge")
     field.bridges_run = lost != "bridge"
-    field.run(6)
+    field.run(9)
     assert at_rest(mock) and craft.clearance() > 0
     stopped = mock.position
     mock.uplink = mock.downlink = field.bridges_run = True

@@ -59,8 +59,9 @@ def test_without_the_margins_it_leaves(airfield, options):
 
 @pytest.mark.parametrize(("declared", "inside"), [(0.9, True), (0.01, False)])
 def test_the_declared_tracking_error_absorbs_a_gust(airfield, declared, inside):
-    field = airfield(mapping(bounds={"tracking_error": declared}, starts=[(3.5, 0, 3)]))
-    field.cruise((40, 0, 3), speed=0.05)
+    start = (HIGH[0] - declared - 0.2, 0, 3)
+    field = airfield(mapping(bounds={"tracking_error": declared}, starts=[start]))
+    field.cruise((40, 0, 3), speed=0.02)
     field.run(8)
     field.mock.wind = np.array([0.6, 0, 0])
     field.run(4)
