@@ -11,9 +11,10 @@ from benchmarks.common import Figures, require
 from benchmarks.swarms import Keys
 from refgov_ros.scenario import from_mapping
 
-FIRST_SEED = 1000  # the steering was tuned on seeds below it
+FIRST_SEED = 5000  # the steering was tuned on seeds below it
 _ORCA_RUNS = 10
 _PUSHED_ARRIVAL = 0.25  # m
+_GRAZE = 1e-3  # m by which ORCA, which aims to touch, may come too close uncounted
 
 
 class Case(NamedTuple):
@@ -70,6 +71,6 @@ def measure(name: str) -> Figures:
         if peer:
             figures["orca_least_separation_m"] = float(min(closest for _, closest in peer))
             figures["orca_runs_too_close"] = (
-                f"{sum(c < separation for _, c in peer)} of {len(peer)}"
+                f"{sum(c < separation - _GRAZE for _, c in peer)} of {len(peer)}"
             )
     return figures

@@ -54,6 +54,12 @@ def test_a_circle_swaps_in_time(name):
     assert not found.broken and found.seconds <= seconds and found.separation >= 0.5
 
 
+def test_on_the_ring_none_runs_up_to_its_leader_and_has_to_stop():
+    track = Track()
+    flown(from_mapping(CROWDS["ten with jerk"][0] | {"seed": 1038}), 3.5, observers=[track])
+    assert size(np.diff(track.positions[150:], axis=0)).min() * 100 > 1.5
+
+
 def test_a_line_astern_keeps_its_shape_and_its_pace():
     found = scenes.fly(scenes.line_astern(), seed=500)
     assert not found.broken and found.seconds <= 1.4 * found.bound and found.out_of_shape < 0.3

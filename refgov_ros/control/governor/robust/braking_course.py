@@ -34,7 +34,7 @@ from refgov_ros.control.swarm import Swarm
 _AT_SLOT = 0.85, 3.5  # it arrives without overshoot
 _AT_FENCE = 0.85, 2.5  # before the tracker would brake, which ends the motion along the face too
 _AMONG_PEERS = 0.97, 1.5  # what it can really do
-_AT_PLANE = 2.0, 1.3  # more than that, since a plane is likely to have moved by then
+_AT_PLANE = 1.5, 1.3  # more than that, since a plane is likely to have moved by then
 _GRAZING = 0.1  # the sine of an angle at which a plane is better slid along, as a fence is
 _ARRIVED = 1e-9  # of the scene's size
 _PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under way,

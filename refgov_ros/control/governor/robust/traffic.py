@@ -17,8 +17,8 @@ _ALIKE = 0.28  # of the way left: a peer whose wish differs by less, as in a sli
 _SLOW = 0.25  # of a vehicle's own pace, below which a peer counts as standing
 _BLOCKED = 0.1  # of the time that makes a stall: by then, steering by velocities has failed
 _STRIDE = 3.0  # separations of the course, that right of way acts on
-_FOLLOWING_PERIODS = 4  # governor periods by which a follower's news of its leader is old
-_CATCHING_UP = 1.3  # times a fair share of the ring: a longer gap is no reason for more speed
+_FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its leader is old
+_CATCHING_UP = 1.2  # times a fair share of the ring: a longer gap is no reason for more speed
 _BERTH_PERIODS = 1.5  # governor periods of travel, kept from peers in passing
 _HORIZON_STOPS, _HORIZON_PERIODS = 4.0, 20  # `stop_time`s and periods for which peers are foreseen
 
@@ -97,7 +97,8 @@ class Traffic:
     ) -> tuple[Array, Array]:
         """The heading, round any crowd that is in the way, and the speed that its ring can take."""
         peers, clearance = self._peers, self._margins.parameters.clearance
-        moving = self._strangers(way) & (peers.speed > _SLOW * cruise[:, None])
+        # Not only strangers: on the ring, the one ahead may wish to go the very way that we do.
+        moving = (peers.peer >= 0) & (peers.speed > _SLOW * cruise[:, None])
         positions = peers.position - reference[:, None]
         center, size = roundabout.crowd(way.to_slot, positions, peers.wish, moving)
         if not some(size := size * (way.waited <= _BLOCKED)):
