@@ -156,10 +156,12 @@ def test_a_start_on_the_fence_works_itself_free_and_slides_along_it(limits):
     assert summary.safe and summary.converged
 
 
-def test_it_reaches_a_wall_though_drift_makes_its_padding_large():
+@pytest.mark.parametrize("more", [{}, {"jerk": 200, "speed": 2}], ids=["straight", "smooth"])
+def test_it_reaches_a_wall_though_drift_makes_its_padding_large(more):
     defaults = {"model": {"omega": 0.55}, "tracker": {"kp": [1, 8], "kd": [3, 5]}}
     wall = {"wall": {"type": "halfspace", "normal": [-1, 1], "offset": 3}}
-    summary, _ = alone([3, -3], 15, {"accel": 24, "speed": 8}, defaults=defaults, constraints=wall)
+    limits = {"accel": 24, "speed": 8} | more
+    summary, _ = alone([3, -3], 15, limits, defaults=defaults, constraints=wall)
     assert summary.safe and summary.converged and summary.worst_distance < 0.002
 
 

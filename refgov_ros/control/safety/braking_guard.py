@@ -150,7 +150,10 @@ class BrakingGuard:
         reference = Reference(position, velocity, acceleration)
         lead = stop.lead_velocity(reference, parameters.tick)
         if self._smooth:
-            planned = stop.smooth_stop(lead, acceleration, hardest, parameters.jerk)
+            # A slow stop is gentle, as a straight one is: a hard one would need more padding.
+            top_speed = norm(lead) + norm(acceleration) ** 2 / (2 * parameters.jerk)
+            gentle = np.minimum(hardest, top_speed / self._shortest)
+            planned = stop.smooth_stop(lead, acceleration, gentle, parameters.jerk)
         else:
             planned = stop.straight_stop(lead, hardest, self._shortest)
         return _Step(reference, planned, stop.envelope(reference, planned, parameters.tick))

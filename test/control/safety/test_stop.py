@@ -22,7 +22,8 @@ def random_stops(smooth):
     braking = 10 ** random.uniform(0.3, 1.3, COUNT)
     jerk = braking * 10 ** random.uniform(0, 2, COUNT)
     velocity = directions(random, COUNT) * 10 ** random.uniform(-3, 0.5, (COUNT, 1))
-    acceleration = directions(random, COUNT) * (braking * random.random(COUNT) ** 2)[:, None]
+    # A gentle stop may begin at a greater acceleration than its own.
+    acceleration = directions(random, COUNT) * (3 * braking * random.random(COUNT) ** 3)[:, None]
     reference = stop.Reference(random.standard_normal((COUNT, 2)), velocity, acceleration)
     lead = stop.lead_velocity(reference, TICKS)
     if smooth:
@@ -60,7 +61,7 @@ def test_the_reference_stays_in_the_envelope_and_comes_to_rest(smooth, pattern):
     with_zero = np.concatenate((envelope.velocities, np.zeros((COUNT, 1, 2))), axis=1)
     assert beyond(velocity, with_zero).max() < 1e-9
     assert (size(acceleration).max(axis=0) <= envelope.accel + 1e-9).all()
-    assert (envelope.accel <= braking + 1e-9).all()
+    assert (envelope.accel <= np.maximum(braking, size(reference.acceleration)) + 1e-9).all()
     assert size(velocity[-1]).max() < 1e-9
     assert (size(position[-1] - envelope.points[:, -1]) <= envelope.sampling_error).all()
 
