@@ -1,7 +1,7 @@
 # Four quadrotors form up short of a target that lies beyond the fence. On the way, two go round
 # a mast and a tree, and two cross. Fly it with `--plant rotorpy`. z is up.
 version: 1
-duration: 35
+duration: 15
 tolerance: 0.05
 defaults:
   model: {type: double_integrator}

@@ -136,14 +136,6 @@ def test_gains_that_the_file_sets_still_set_the_pace(gains):
     assert alone([6, 0], 40, governor=gains)[0].converged
 
 
-@pytest.mark.parametrize(
-    ("name", "before"), [("orbital_approach", 5.514), ("orbital_inspection", 3.606)]
-)
-def test_the_orbital_scenarios_spend_little_more_than_under_the_holding_certificate(name, before):
-    summary = simulate(load(name))
-    assert summary.converged and 0.5 * before < summary.delta_v <= 1.2 * before
-
-
 def test_delta_v_is_twice_the_top_speed_of_a_straight_flight():
     summary, _ = alone([20, 0], 10)
     assert summary.delta_v == pytest.approx(2 * summary.max_speed, rel=1e-3)

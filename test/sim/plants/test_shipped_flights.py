@@ -9,6 +9,7 @@ from refgov_ros.scenario import from_mapping, load
 from refgov_ros.sim.runner import simulate
 
 MASS, THRUST = 12, 1
+HOLDING_DELTA_V = {"orbital_approach": 5.514, "orbital_inspection": 3.606}  # m/s, at 59bcd96
 
 
 def closest_pair(position):
@@ -35,6 +36,8 @@ def fly(name, plant):
     scenario, trace = load(name), Trace()
     summary = simulate(scenario, plant=plant, observers=[trace])
     assert summary.safe and summary.converged and not summary.notices
+    if name in HOLDING_DELTA_V:
+        assert 0.5 < summary.delta_v / HOLDING_DELTA_V[name] <= 1.2
     position, velocity, command, certified = trace.arrays()
     assert closest_pair(position) >= scenario.swarm.separation > 0
     assert norm(velocity).max() <= scenario.swarm.vehicles[0].limits.speed
