@@ -14,6 +14,7 @@ from refgov_ros.sim.campaigns.limits import add_limits
 GAINS: tuple[Document, ...] = ({"kp": 4, "kd": 4}, {"kp": [1, 8, 4], "kd": [3, 5, 4]})
 RADIO = {"delay": 0.1, "jitter": 0.05, "loss": 0.3}
 SEPARATION = 0.5
+_STANDOFFS = 8  # in the radius of a fence, at least, so that a thin one has room for a start
 _EXTENT = 8.0  # m from the origin, within which every scene lies
 
 
@@ -104,7 +105,7 @@ def _fenced(family: int, seed: int, limited: bool) -> _Scene:
     scene = _Scene(family, seed, limited)
     standoff = scene.standoff()
     random, d = scene.random, scene.dimension
-    radius, fences = random.uniform(1.5, 4), scene.constraints
+    radius, fences = max(random.uniform(1.5, 4), _STANDOFFS * standoff), scene.constraints
     fences["fence"] = {"type": "polygon", "vertices": _polygon(random, radius)}
     planes = [np.eye(3)[2], -np.eye(3)[2]] if d == 3 else []
     for i, normal in enumerate(planes + [scene.direction() for _ in range(random.integers(3))]):

@@ -28,6 +28,10 @@ def test_a_random_case_with_limits_and_bounds_keeps_to_them_and_arrives(family):
     assert run.outcome == "arrived"
 
 
+def test_a_thin_fence_grows_until_wide_bounds_leave_room_to_start():
+    assert len(FAMILIES["convex"](6021, limited=True).swarm.vehicles) == 7
+
+
 def test_twin_the_watch_sees_each_limit_broken():
     def scene(**limits):
         return swarm([[0, 0, 1.5]], [0, 0, -1.5], defaults={"limits": limits})
