@@ -110,7 +110,7 @@ class Braking(Holding):
 
 
 SEARCH = settings(
-    max_examples=100, stateful_step_count=40, phases=[Phase.generate], report_multiple_bugs=False
+    max_examples=200, stateful_step_count=40, phases=[Phase.generate], report_multiple_bugs=False
 )
 
 
@@ -158,5 +158,6 @@ def test_twin_the_search_finds_the_flaw_in_a_weaker_protocol(machine, broken):
     class Weaker(machine):
         protocol = broken
 
+    # It mostly takes under 30 examples, but the draws differ between versions of Python.
     with pytest.raises(AssertionError):
-        run_state_machine_as_test(Weaker, settings=SEARCH)
+        run_state_machine_as_test(Weaker, settings=settings(SEARCH, max_examples=1000))
