@@ -92,7 +92,7 @@ def _figures(summary: Summary) -> Iterable[tuple[str, str, str]]:
         if not math.isnan(value):
             yield f"greatest {name}", f"{value:.3g} {unit}", ""
     if not math.isnan(summary.delta_v):
-        yield "delta v", f"{summary.delta_v:.3g} m/s", "of the vehicle that spent most"
+        yield "delta v", f"{summary.delta_v:.3g} m/s", "most of any"
 
 
 def _errors(observed: Mapping[str, Mapping[str, Observation]]) -> str:
