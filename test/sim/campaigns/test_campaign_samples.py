@@ -22,6 +22,11 @@ def test_a_random_case_is_safe_and_arrives(family, seed):
     assert summary.worst_distance < (0.02 if scenario.swarm.separation else 0.005)
 
 
+def test_a_vehicle_that_creeps_round_a_neighbour_is_given_room():
+    summary = fly(FAMILIES["reconfiguration"](322), settle=1)
+    assert summary.safe and summary.converged
+
+
 @pytest.mark.parametrize("family", SAMPLES)
 def test_a_random_case_with_limits_and_bounds_keeps_to_them_and_arrives(family):
     (run,) = campaign(partial(FAMILIES[family], limited=True), [1], 1, 1, watch_limits=True)

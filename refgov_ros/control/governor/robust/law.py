@@ -25,6 +25,7 @@ _REVIEW = 5  # ticks between looks at the progress and the route
 _NEAR = 1e-2  # of the scene's size
 _THERE = 1e-3  # of the same: no route is planned for a shorter way
 _INSISTENCE = 4.0  # the most times that a stalled vehicle counts its way
+_CREEPS_FROM, _CREEPS_TO = 0.5, 4.0  # separations from its slot, between which creeping counts
 _NAMED = 4  # constraints in a cause
 _SAMPLES = 64  # along the straight way, in the search for what blocks it
 
@@ -80,13 +81,20 @@ class RobustLaw:
             bent = unit(routes.waypoint - seen.reference)
             way = way._replace(ahead=np.where(routes.detours[:, None], bent, ahead))
         velocity, wish = self._course.steer(now, dt, seen, way)
-        # One that has stalled far from its slot insists, so that those in its way give more room.
-        insists = np.clip(
-            self._progress.waited * (remaining > self._swarm.separation), 1, _INSISTENCE
-        )
-        wish = wish * insists[:, None]
+        wish = wish * self._insistence(remaining)[:, None]
         status = np.where(common_point.impossible, Status.INFEASIBLE.value, self._status)
         return Decision(velocity, common_point.point, status, wish)
+
+    def _insistence(self, remaining: Array) -> Array:
+        """(n,): the times that a vehicle counts its way, so that those in it give more room.
+
+        It insists if it has stalled far from its slot, or creeps near it for want of room.
+        """
+        progress, separation = self._progress, self._swarm.separation
+        stalled = progress.waited * (remaining > separation)
+        near = (remaining > _CREEPS_FROM * separation) & (remaining < _CREEPS_TO * separation)
+        creeping = progress.crept * near * self._course.needs_room
+        return np.clip(np.maximum(stalled, creeping), 1, _INSISTENCE)
 
     def _rows(self, reference: Array) -> tuple[Array, Array]:
         """Each boundary's normal, and the room to it."""
