@@ -70,6 +70,7 @@ class Vehicle:
     limits: Limits = Limits()
     bounds: Bounds = Bounds()
     rules: tuple[Rule, ...] = ()
+    radius: float = 0.0  # m, of its body: its centre keeps this far inside every rule
 
     @property
     def longest_tick(self) -> float:
