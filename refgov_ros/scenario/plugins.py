@@ -31,6 +31,10 @@ def _installed(role: str) -> Mapping[str, set[metadata.EntryPoint]]:
     return found
 
 
+def is_installed(role: str, name: str) -> bool:
+    return name in _installed(role)
+
+
 def build(
     role: str,
     name: str,

@@ -123,10 +123,11 @@ class TopicsSchema(Section):
 
 
 class PlacementSchema(Section):
-    """A vehicle's `start` and `offset`."""
+    """A vehicle's `start`, `offset` and `radius`."""
 
     start: Vector
     offset: Vector | None = None
+    radius: NonNegative = 0.0
 
 
 class TargetSchema(Section):
@@ -140,6 +141,7 @@ class VehicleSchema(Section):
 
     start: Any = None
     offset: Any = None
+    radius: Any = None
     model: Any = None
     tracker: Any = None
     cost: Any = None

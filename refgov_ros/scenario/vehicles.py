@@ -97,11 +97,13 @@ class Fleet:
             raise Refusal(key, "a vehicle cannot have the name of the frame")
         validated(schema.VehicleSchema, self._file.vehicles[name], key)
         data = merged(self._file.defaults, self._file.vehicles[name])
-        place = validated(schema.PlacementSchema, _only(data, "start", "offset"), key)
+        place = validated(schema.PlacementSchema, _only(data, "start", "offset", "radius"), key)
         self.dimension = self.dimension or len(place.start)
         start = sized(place.start, self.dimension, (*key, "start"))
         offset = sized(place.offset, self.dimension, (*key, "offset"))
         agreed: list[Any] = [name, start, offset]
+        if place.radius:  # a key that a file does not use leaves its fingerprint alone
+            agreed.append({"radius": place.radius})
 
         def part(role: str, make: Callable[[Any, Key], tuple[Any, Any]]) -> Any:
             value, description = self._once(data.get(role, _NOTHING), (*key, role), make)
@@ -125,6 +127,7 @@ class Fleet:
             limits=part("limits", self._limits),
             bounds=part("bounds", _bounds),
             rules=common + own,
+            radius=place.radius,
         )
         sim = self._once(data.get("sim", _NOTHING), (*key, "sim"), self._sim)[0]
         topics = self._once(data.get("topics", _NOTHING), (*key, "topics"), _topics)[0]

@@ -85,11 +85,11 @@ CASES = {
     "a cylinder needs 3-D": shape("type: keep_out_cylinder, center: [5, 5], radius: 1"),
     "k.normal: must not be zero": shape("type: halfspace, normal: [0, 0], offset: 1"),
     "empty: on y, min 2 is not below max 1": shape("type: box, min: [0, 2], max: [1, 1]"),
-    "vertices[2]: the polygon is not convex": polygon([[-3, -3], [9, -3], [2, 2], [-3, 9]]),
-    "not convex: its edges cross": polygon([[0, 9], [5, -7], [-8, 3], [8, 3], [-5, -7]]),
+    "crosses itself at [1, 1]": polygon([[0, 0], [2, 2], [2, 0], [0, 2]]),
+    "vertices: the polygon crosses": polygon([[0, 9], [5, -7], [-8, 3], [8, 3], [-5, -7]]),
     "lie on one line": polygon([[0, 0], [1, 1], [2, 2]]),
-    "vertices[1]: repeats": polygon([[0, 0], [0, 0], [2, 0], [0, 2]]),
-    "3 to 1000 vertices, not 0": polygon([]),
+    "vertices, not 2": polygon([[0, 0], [0, 0], [2, 0], [0, 0]]),
+    "3 to 10,000 vertices, not 0": polygon([]),
     "room: a constraint on every vehicle has this name": defaults(
         "constraints: {room: {type: keep_in_ball, center: [0, 0], radius: 9}}"
     ),
