@@ -27,7 +27,7 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The rest (daqp, osqp, pydantic 2, rosbags and others) come from pip: see docs/install.md. -->
+  <!-- The rest (daqp, osqp, pydantic 2, rosbags, shapely 2.1 and others) come from pip: see docs/install.md. -->
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

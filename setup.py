@@ -5,7 +5,7 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-SHARED = ("config/*.*", "msg/*.msg", "launch/*.py", "CMakeLists.txt", "package.xml")
+SHARED = ("config/**/*.*", "msg/*.msg", "launch/*.py", "CMakeLists.txt", "package.xml")
 
 
 class BuildWithShare(build_py):

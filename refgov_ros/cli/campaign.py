@@ -65,7 +65,8 @@ def command(
     Exits 1 if any run was unsafe.
     """
     loaded = load(scenario)
-    cases = partial(vary, loaded.text, loaded.source, flight_time(loaded, duration), faults)
+    seconds = flight_time(loaded, duration)
+    cases = partial(vary, loaded.text, loaded.source, loaded.files, seconds, faults)
     cases(seed)  # refuses a scene that cannot be varied before any worker starts
     folder = out or _free_folder(Path(loaded.source).stem)
     done: list[Run] = []

@@ -12,6 +12,7 @@ from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import columns
 from refgov_ros.interfaces.definitions import FORMAT, RECORDING_TOPIC, SCENARIO_TOPIC, STRING
 from refgov_ros.interfaces.topics import Topic
+from refgov_ros.recording.attachments import FILES_TOPIC, pack, unpack
 from refgov_ros.recording.bag import Bag
 from refgov_ros.recording.clocks import bag_shifts
 from refgov_ros.recording.storage import Message
@@ -45,7 +46,7 @@ class Recording:
         self.about = next(filter(None, abouts), {})  # what our recorder said of the flight
         self.source, self.plant = self.about.get("source"), str(self.about.get("plant", "model"))
         inside = {
-            texts[SCENARIO_TOPIC]: f"the scenario in {bag.path}"
+            (texts[SCENARIO_TOPIC], texts.get(FILES_TOPIC, "{}")): f"the scenario in {bag.path}"
             for bag, texts in zip(self.bags, preambles, strict=True)
             if SCENARIO_TOPIC in texts
         }
@@ -100,16 +101,17 @@ class Recording:
             return streams[0]
         return _without_repeats(heapq.merge(*map(_shifted, streams, self._shifts)))
 
-    def _choose(self, inside: dict[str, str], given: str | Path | None) -> Scenario:
+    def _choose(self, inside: dict[tuple[str, str], str], given: str | Path | None) -> Scenario:
+        """`inside` has the text and the packed files of each scenario in the bags."""
         # Not verified: a flight that has happened is shown, whatever a later release thinks of it.
         if given is not None:
             scenario = load(given, verify=False)
-            if inside and scenario.text not in inside:
+            if inside and (scenario.text, pack(scenario.files)) not in inside:
                 self.note(f"{scenario.source} is used in place of the scenario in the recording")
             return scenario
         if not inside:
             raise NoScenario(f"{self.name}: holds no scenario; name the one flown with --scenario")
-        first, *others = (parse(text, source, verify=False) for text, source in inside.items())
+        first, *others = (_carried(*texts, source) for texts, source in inside.items())
         for other in others:
             if other.swarm.fingerprint != first.swarm.fingerprint:
                 raise InputError(f"{other.source} differs from {first.source}: not one flight")
@@ -120,8 +122,17 @@ class NoScenario(InputError):
     """The bags do not say what was flown."""
 
 
+def _carried(text: str, packed: str, source: str) -> Scenario:
+    """A stranger's bag must not make us open a path, so it gets its own copies and no folder."""
+    try:
+        files = unpack(packed)
+    except ValueError:
+        raise InputError(f"{source}: its files, on {FILES_TOPIC}, are damaged") from None
+    return parse(text, source, verify=False, files=files)
+
+
 def _preamble(bag: Bag, thorough: bool) -> dict[str, str]:
-    names = RECORDING_TOPIC, SCENARIO_TOPIC
+    names = RECORDING_TOPIC, FILES_TOPIC, SCENARIO_TOPIC
     first = [m for m in islice(bag.messages(lambda *_: True), _PREAMBLE) if m[1] in names]
     if thorough and not any(m[1] == SCENARIO_TOPIC for m in first):
         first += islice(bag.messages(lambda name, _: name in names), len(names))

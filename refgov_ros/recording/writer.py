@@ -21,6 +21,7 @@ from refgov_ros.interfaces.definitions import (
     STRING,
     typestore,
 )
+from refgov_ros.recording.attachments import FILES_TOPIC, pack
 from refgov_ros.recording.zstd import zstd
 from refgov_ros.resources import release
 from refgov_ros.scenario import Scenario
@@ -64,7 +65,8 @@ class BagWriter:
         self._file.compressor = lambda chunk: zstd.compress(chunk, options=_CHECKED)
         self._bag.set_custom_data("refgov_format", str(FORMAT))
         about = json.dumps({"format": FORMAT, "release": release(), "source": source, **facts})
-        self._preamble = {RECORDING_TOPIC: about, SCENARIO_TOPIC: scenario.text}
+        files = {FILES_TOPIC: pack(scenario.files)} if scenario.files else {}
+        self._preamble = {RECORDING_TOPIC: about, **files, SCENARIO_TOPIC: scenario.text}
         for topic in self._preamble:
             self.add(topic, STRING, reliable=True, latched=True)
         self._syncer = threading.Thread(target=self._keep_syncing, name="bag sync", daemon=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from refgov_ros.control import costs, models
-from refgov_ros.scenario import constraints, plugins
+from refgov_ros.scenario import constraints, filed, plugins
 from refgov_ros.scenario.fields import (
     Fraction,
     Number,
@@ -17,7 +17,7 @@ from refgov_ros.scenario.fields import (
     sized,
     validated,
 )
-from refgov_ros.scenario.kinds import Kind
+from refgov_ros.scenario.kinds import Kind, Setting
 from refgov_ros.scenario.reader import Key, Refusal
 
 
@@ -70,6 +70,8 @@ SHIPPED: Mapping[str, Mapping[str, type[Kind]]] = {
         "keep_out_cylinder": constraints.KeepOutCylinder,
         "keep_out_box": constraints.KeepOutBox,
         "keep_out_polygon": constraints.KeepOutPolygon,
+        "geofence": filed.Geofence,
+        "map": filed.Map,
     },
 }
 # The first release left these names free, so a plug-in that has taken one keeps it.
@@ -79,9 +81,9 @@ DEFAULT_TYPE = {"model": "hcw", "cost": "quadratic"}
 _BESIDE = {"model": (), "cost": ("target",), "constraint": ("alpha_reference",)}
 
 
-def build(role: str, data: Mapping[str, Any], dimension: int, key: Key) -> tuple[Any, Any]:
+def build(role: str, data: Mapping[str, Any], setting: Setting, key: Key) -> tuple[Any, Any]:
     """The model, cost or constraint that `data` describes, and that description made canonical."""
-    shipped, beside = SHIPPED[role], ("type", *_BESIDE[role])
+    shipped, beside, dimension = SHIPPED[role], ("type", *_BESIDE[role]), setting.dimension
     parameters = {name: value for name, value in data.items() if name not in beside}
     name = data.get("type", DEFAULT_TYPE.get(role))
     if not isinstance(name, str):
@@ -95,8 +97,8 @@ def build(role: str, data: Mapping[str, Any], dimension: int, key: Key) -> tuple
     refuse_unknown(parameters, [*shipped[name].model_fields, *beside], key)
     kind = validated(shipped[name], parameters, key)
     whole = {part: sized(getattr(kind, part), dimension, (*key, part)) for part in kind.spatial}
-    kind = kind.model_copy(update=whole)
-    return kind.build(dimension, key), [name, kind.model_dump()]
+    value, description = kind.model_copy(update=whole).make(setting, key)
+    return value, [name, description]
 
 
 def _as_floats(value: Any) -> Any:

@@ -15,9 +15,12 @@ from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
 from refgov_ros.scenario import events, graph, reader, schema, sizes
 from refgov_ros.scenario.fields import refuse_unknown, shown, validated
+from refgov_ros.scenario.files import Files
 from refgov_ros.scenario.reader import Refusal
 from refgov_ros.scenario.values import Event, Network, Scenario
 from refgov_ros.scenario.vehicles import Entry, Fleet, digest, origin
+
+_WORKING_FOLDER = Path()
 
 
 def locate(path_or_name: str | Path) -> Path:
@@ -46,23 +49,35 @@ def load(path_or_name: str | Path, verify: bool = True) -> Scenario:
         text = reader.read_text(path)
     except Refusal as refusal:
         raise refusal.explained(str(path), None) from None
-    return parse(text, str(path), verify)
+    return parse(text, str(path), verify, path.parent)
 
 
-def parse(text: str, source: str = "<scenario>", verify: bool = True) -> Scenario:
-    """As `load`, from the text of a file. `source` names it in messages."""
+def parse(
+    text: str,
+    source: str = "<scenario>",
+    verify: bool = True,
+    files: Path | Mapping[str, bytes] = _WORKING_FOLDER,
+) -> Scenario:
+    """As `load`, from the text of a file. `source` names it in messages.
+
+    `files` is the folder that its paths start from, or another scenario's `files`: then no file
+    is opened.
+    """
     text = reader.clean(text)
     try:
         document = reader.read_document(text)
     except Refusal as refusal:
         raise refusal.explained(source, None) from None
     try:
-        scenario, in_file_order = _build(document, text, source)
+        scenario, in_file_order, warnings = _build(document, text, source, Files(files))
         if verify:
             from refgov_ros.scenario.verify import verify_scenario  # slow to import
 
             verify_scenario(scenario.swarm, in_file_order)
             _warn_of_idle_keys(scenario, document)
+            for warning in warnings:
+                warning.key = origin(warning.key, document)
+                logging.getLogger(__name__).warning("warning: %s", warning.explained(source, text))
     except Refusal as refusal:
         refusal.key = origin(refusal.key, document)
         raise refusal.explained(source, text) from None
@@ -70,9 +85,12 @@ def parse(text: str, source: str = "<scenario>", verify: bool = True) -> Scenari
 
 
 def from_mapping(
-    mapping: Mapping[str, Any], source: str = "<scenario>", verify: bool = True
+    mapping: Mapping[str, Any],
+    source: str = "<scenario>",
+    verify: bool = True,
+    files: Path | Mapping[str, bytes] = _WORKING_FOLDER,
 ) -> Scenario:
-    """As `load`, from the file's keys; arrays may stand for lists. The result's `text` is a
+    """As `parse`, from the file's keys; arrays may stand for lists. The result's `text` is a
     file that gives the same scenario."""
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     try:
@@ -81,18 +99,22 @@ def from_mapping(
         )
     except yaml.YAMLError as error:
         raise InputError(f"{source}: {error.args[-1]!r} cannot stand in a scenario") from None
-    return parse(text, source, verify)
+    return parse(text, source, verify, files)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Path):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(name): _plain(item) for name, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]]:
+def _build(
+    document: Any, text: str, source: str, files: Files
+) -> tuple[Scenario, list[Event], list[Refusal]]:
     if not isinstance(document, dict):
         raise Refusal((), f"a scenario is a mapping with `version: 1`, not {shown(document)}")
     # First, because the keys of a later version would be refused for the wrong reason.
@@ -104,7 +126,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
     if not file.vehicles:
         raise Refusal(("vehicles",), "needs at least one vehicle")
     sizes.limit_faces(len(file.constraints), len(file.vehicles))
-    fleet = Fleet(file)
+    fleet = Fleet(file, files)
     entries = [fleet.entry(name) for name in file.vehicles]
     _require_own_topics(entries)
     indices = {name: index for index, name in enumerate(file.vehicles)}
@@ -128,6 +150,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
     ]
     scenario = Scenario(
         text=text,
+        files=files.used,
         source=source,
         swarm=Swarm(
             vehicles=vehicles,
@@ -150,7 +173,7 @@ def _build(document: Any, text: str, source: str) -> tuple[Scenario, list[Event]
         topics=tuple(entry.topics for entry in entries),
     )
     sizes.limit_traffic(scenario.swarm)
-    return scenario, happenings
+    return scenario, happenings, fleet.warnings
 
 
 def _law(governor: schema.GovernorSchema) -> Law:

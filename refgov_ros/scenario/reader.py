@@ -47,10 +47,18 @@ class Refusal(Exception):
 
     def explained(self, source: str, text: str | None) -> InputError:
         """The message for the user. `text` is the file in which to look the line up."""
+        line, rest = self._located(text)
+        return InputError(": ".join(filter(None, (f"{source}:{line}" if line else source, rest))))
+
+    def within(self, text: str) -> str:
+        """The message about a file that a scenario names, to follow that file's name."""
+        line, rest = self._located(text)
+        return f"line {line}: {rest}" if line else rest
+
+    def _located(self, text: str | None) -> tuple[int | None, str]:
         line = self.line or (_line_of(self.key, text) if text and self.key else None)
         key = "".join(f"[{k}]" if isinstance(k, int) else f".{k[:80]}" for k in self.key)
-        parts = (f"{source}:{line}" if line else source, key.removeprefix("."), self.cause)
-        return InputError(": ".join(part for part in parts if part))
+        return line, ": ".join(filter(None, (key.removeprefix("."), self.cause)))
 
 
 def read_text(path: Path) -> str:
@@ -61,14 +69,19 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise Refusal((), f"cannot be read: {error.strerror}") from error
     _limit_size(len(data))
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = encoding_of(data)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         cause = f"byte 0x{data[error.start]:02x} is not {encoding.upper()}; save the file as UTF-8"
         raise Refusal((), cause, data.count(b"\n", 0, error.start) + 1) from error
+
+
+def encoding_of(data: bytes) -> str:
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
 
 
 def clean(text: str) -> str:
@@ -142,7 +155,7 @@ class _Builder:
                 if value is not None:
                     documents.append(value)
                 if len(documents) > 1:
-                    raise _at(event, (), "a second YAML document; a file holds one scenario")
+                    raise _at(event, (), "a second YAML document; a file holds only one")
         if not documents:
             raise Refusal((), "the file is empty")
         return documents[0]

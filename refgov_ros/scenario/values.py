@@ -68,6 +68,7 @@ class Scenario:
     """A scenario file that has been read and checked. Its members are not public."""
 
     text: str  # the file itself, which recordings carry
+    files: Mapping[str, bytes]  # those that it names, by their paths from its folder; carried too
     source: str  # where it came from, for messages
     swarm: Swarm
     duration: float | None  # s

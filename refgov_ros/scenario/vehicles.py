@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ import numpy as np
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.swarm import Bounds, InternalModel, Limits, Rule, Vehicle
 from refgov_ros.scenario import catalogue, schema
-from refgov_ros.scenario.autopilot import Autopilot, AutopilotSchema, OriginSchema
+from refgov_ros.scenario.autopilot import Autopilot, AutopilotSchema, Origin, OriginSchema
 from refgov_ros.scenario.fields import Positive, Section, mapping, sized, validated
+from refgov_ros.scenario.files import Files
+from refgov_ros.scenario.kinds import Setting
 from refgov_ros.scenario.reader import Key, Refusal
 from refgov_ros.scenario.values import SimSettings
 
@@ -76,14 +79,21 @@ def _depth(data: Any, key: Key) -> int:
 class Fleet:
     """Builds equal parts once, so that ten thousand vehicles share one fence and one model."""
 
-    def __init__(self, file: schema.FileSchema) -> None:
-        self._file = file
+    def __init__(self, file: schema.FileSchema, files: Files) -> None:
+        self._file, self._files = file, files
+        self.warnings: list[Refusal] = []
         self._built: dict[tuple[str, int | str], tuple[Any, str, Any]] = {}
         self.dimension = 0
         self._origin = (
             None if file.origin is None else validated(OriginSchema, file.origin, ("origin",))
         )
         validated(schema.VehicleSchema, file.defaults, ("defaults",))
+
+    @cached_property
+    def _setting(self) -> Setting:
+        """Known once the first vehicle has set the dimension."""
+        place = Origin(**self._origin.model_dump()) if self._origin else None
+        return Setting(self.dimension, place, self._files, self.warnings)
 
     def entry(self, name: str) -> Entry:
         key = ("vehicles", name)
@@ -113,10 +123,10 @@ class Fleet:
         common, description = self._once(self._file.constraints, ("constraints",), self._rules)
         agreed.append(description)
         own = part("constraints", self._rules)
-        for rule in own:
-            if rule.name in self._file.constraints:
+        for label in data.get("constraints", ()):
+            if label in self._file.constraints:
                 cause = "a constraint on every vehicle has this name, and cannot be replaced"
-                raise Refusal((*key, "constraints", rule.name), cause)
+                raise Refusal((*key, "constraints", label), cause)
         vehicle = Vehicle(
             name=name,
             start=frozen(start),
@@ -153,7 +163,7 @@ class Fleet:
         return self._built[same][:2]
 
     def _model(self, data: Any, key: Key) -> tuple[Any, Any]:
-        return catalogue.build("model", data, self.dimension, key)
+        return catalogue.build("model", data, self._setting, key)
 
     def _cost(self, data: Any, key: Key) -> tuple[Any, Any]:
         rest = {name: value for name, value in data.items() if name != "target"}
@@ -163,22 +173,23 @@ class Fleet:
         return {"cost": cost, "target": frozen(target)}, [description, target]
 
     def _cost_function(self, data: Any, key: Key) -> tuple[Any, Any]:
-        return catalogue.build("cost", data, self.dimension, key)
+        return catalogue.build("cost", data, self._setting, key)
 
     def _rules(self, data: Any, key: Key) -> tuple[Any, Any]:
         rules, descriptions = [], []
         for name, item in data.items():
             if not (0 < len(name) <= 64 and name.isprintable()):
                 raise Refusal((*key, name), "a constraint's name has 1 to 64 printable characters")
-            (shape, alpha), description = self._once(item, (*key, name), self._shape)
-            rules.append(Rule(name, shape, alpha))
+            (parts, alpha), description = self._once(item, (*key, name), self._shape)
+            rules += [Rule(name + ending, shape, alpha) for ending, shape in parts]
             descriptions.append([name, description])
         return tuple(rules), descriptions
 
     def _shape(self, data: Any, key: Key) -> tuple[Any, Any]:
-        shape, description = catalogue.build("constraint", data, self.dimension, key)
+        made, description = catalogue.build("constraint", data, self._setting, key)
         alpha = validated(_Barrier, _only(data, "alpha_reference"), key).alpha_reference
-        return (shape, alpha), [description, alpha]
+        parts = made if type(made) is list else [("", made)]
+        return (parts, alpha), [description, alpha]
 
     def _tracker(self, data: Any, key: Key) -> tuple[Any, Any]:
         tracker = validated(schema.TrackerSchema, data, key)

@@ -1,16 +1,19 @@
 """Random variations of a scenario: other starts, targets and faults in the same scene."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from refgov_ros.control.arrays import Array, norm, unit
+from refgov_ros.control.geometry.fence import Fence
 from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Scenario, from_mapping, parse
+from refgov_ros.scenario.files import path_of
 from refgov_ros.scenario.reader import read_document
 
 Document = dict[str, Any]
@@ -53,21 +56,37 @@ def outage(random: Generator, names: Sequence[str], start: float, end: float) ->
     return [{"at": start, "stop_governor": name}, {"at": end, "start_governor": name}]
 
 
-def vary(text: str, source: str, duration: float, faults: bool, seed: int) -> Scenario:
-    """The scenario in `text` with random starts and targets, and with `faults` if asked."""
-    scenario, random = parse(text, source, verify=False), np.random.default_rng(seed)
+def vary(
+    text: str, source: str, files: Mapping[str, bytes], duration: float, faults: bool, seed: int
+) -> Scenario:
+    """The scenario in `text` with random starts and targets, and with `faults` if asked.
+
+    The result names its `files` by absolute paths, so its text may be saved anywhere.
+    """
+    scenario, random = parse(text, source, False, files), np.random.default_rng(seed)
+    paths = {name: path_of(name, Path(source).parent) for name in files}
+    moved = {paths[name]: data for name, data in files.items()}
     for attempt in range(_ATTEMPTS):
         document = json.loads(json.dumps(read_document(text)))  # aliases become copies
         document.update(duration=duration, seed=seed)
+        _rename_files(document, paths)
         try:
             _move(scenario, document, random)
             if faults:
                 _disturb(scenario, document, random)
-            return from_mapping(document, f"{source} with seed {seed}")
+            return from_mapping(document, f"{source} with seed {seed}", files=moved)
         except InputError as error:  # a start that the thrust cannot hold, for one
             if attempt == _ATTEMPTS - 1:
                 raise InputError(f"{source}: no random case can be made of it: {error}") from None
     raise AssertionError
+
+
+def _rename_files(document: Document, paths: Mapping[str, str]) -> None:
+    for owner in (document, document.get("defaults", {}), *document["vehicles"].values()):
+        constraints = owner.get("constraints")
+        for keys in constraints.values() if isinstance(constraints, dict) else ():
+            if isinstance(keys, dict) and isinstance(name := keys.get("file"), str):
+                keys["file"] = paths.get(name, name)
 
 
 def _move(scenario: Scenario, document: Document, random: Generator) -> None:
@@ -77,8 +96,8 @@ def _move(scenario: Scenario, document: Document, random: Generator) -> None:
     standoffs = [a.standoff for a in error_budgets(swarm, list(vehicles))]
 
     def allowed(index: int, points: Array) -> Array:
-        distances = [rule.shape.distance(points) for rule in vehicles[index].rules]
-        return np.min([np.full(len(points), np.inf), *distances], axis=0) >= standoffs[index]
+        distances = Fence([vehicles[index]]).distances(points[:, None])
+        return distances.min(axis=(1, 2)) >= standoffs[index]
 
     box = starts.min(axis=0) - pad, starts.max(axis=0) + pad
     apart = swarm.separation and swarm.separation + 2 * max(standoffs)
