@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.geometry.clutter import Clutter
+from refgov_ros.control.geometry.fence import gathered
 from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm, Vehicle
 
@@ -28,10 +30,11 @@ def conflicts(
         return v.bounds.position_error + wander * v.bounds.tracking_error
 
     position = position[: swarm.dimension]
-    for rule in vehicle.rules if fenced else ():
-        if (inside := float(rule.shape.distance(position))) < doubt(vehicle):
+    for name, shape in gathered(vehicle.rules) if fenced else ():
+        if (inside := float(shape.distance(position)) - vehicle.radius) < doubt(vehicle):
             side = "inside" if inside >= 0 else "outside"
-            yield f"{abs(inside):.2f} m {side} '{rule.name}' ({doubt(vehicle):.2f} m inside needed)"
+            wall = shape.name(position) if isinstance(shape, Clutter) else name
+            yield f"{abs(inside):.2f} m {side} '{wall}' ({doubt(vehicle):.2f} m inside needed)"
     for other in swarm.vehicles:
         if other is vehicle or other.name not in others:
             continue

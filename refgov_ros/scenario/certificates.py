@@ -92,11 +92,16 @@ def _clearance(swarm: Swarm, allowed: Sequence[ErrorBudget]) -> Finding:
 def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
     """At rest on its reference a vehicle has no energy, so each margin equals its threshold."""
     fence = trackers.fence
-    distances = fence.distances(np.array([v.start for v in swarm.vehicles]))
+    starts = np.array([v.start for v in swarm.vehicles])
+    distances = fence.distances(starts)
     room = (distances - trackers.parameters.clearance[:, None]) / trackers.parameters.face_spans
     margins = (0.5 * room * np.abs(room)).min(axis=1)
     rows = {
-        name: {"constraint": fence.names[i][face], "distance": distances[i, face], "margin": margin}
+        name: {
+            "constraint": fence.name(i, face, starts[i]),
+            "distance": distances[i, face],
+            "margin": margin,
+        }
         for i, (name, face, margin) in enumerate(
             zip(swarm.names, distances.argmin(axis=1), margins, strict=True)
         )

@@ -57,7 +57,7 @@ def compatibility(best: Optimum, holdable: bool) -> Finding:
 def small_gain(swarm: Swarm, solver: Solver, best: Optimum) -> Finding:
     """b_x_bar d_o < (1 - eps_o) a_o a_x_bar near the optimum. Both epsilons are best at 1/2."""
     law, vehicles = swarm.law, swarm.vehicles
-    rows = np.arange(len(solver.faces.contacts))
+    rows = np.arange(len(solver.faces.convex))
     on_wall = bool(np.any(solver.faces.distances(best.point) <= solver.tolerance))
     # Away from every wall the inequalities are slack, and only the agreement's rate counts.
     alpha = law.alpha_consensus
@@ -110,7 +110,7 @@ def _coupling(kp: float, kd: float) -> float:
 
 def boundary_equilibria(swarm: Swarm, solver: Solver, best: Optimum) -> Iterator[Finding]:
     """Points on one obstacle at which the descent is cancelled, classed by the reduced Hessian."""
-    obstacles = np.flatnonzero(~solver.faces.convex)
+    obstacles = np.flatnonzero(~solver.faces.convex & ~solver.faces.cluttered)  # it has corners
     if not len(obstacles):
         return
     nearest = obstacles[np.argsort(solver.faces.distances(best.point)[obstacles])][:MAX_OBSTACLES]
@@ -168,7 +168,7 @@ def _classified(
     hessian = solver.lagrangian_hessian(point, np.array([row]), np.array([multiplier]))
     least = float(np.linalg.eigvalsh(reduced_hessian(hessian, solver.faces.normals(point)[row]))[0])
     unsure = 1e-6 * solver.objective.curvature.max()
-    contact = solver.faces.contacts[row]
+    contact = solver.faces.contact(row, point)
     return {
         "constraint": contact.rule,
         "vehicle": swarm.names[contact.vehicle],

@@ -83,7 +83,7 @@ class Solver:
         self.step = 1e-5 * self.size + 1e4 * rounding  # m, for differences
 
     def solve(self) -> Optimum:
-        everything = np.arange(len(self.faces.contacts))
+        everything = np.arange(len(self.faces.convex))
         fences = everything[self.faces.convex]
         point = self._best([self.objective.centre], fences)
         if point is None:  # SLSQP can lose its way from far outside
@@ -97,7 +97,7 @@ class Solver:
             if point is None:
                 point = self._better(self._deepest(seeds, everything), everything)
         active, multipliers, residual = self.stationarity(point, everything)
-        contacts = tuple(self.faces.contacts[i] for i in active)
+        contacts = tuple(self.faces.contact(i, point) for i in active)
         convex = len(fences) == len(everything)
         return Optimum(point, residual, contacts, multipliers, convex, certain)
 
@@ -229,7 +229,7 @@ class Solver:
         # Of the faces that tie, those to blame are the ones whose normals cancel.
         matrix = np.vstack([self.faces.normals(point)[worst].T, np.ones(len(worst))])
         blame = nnls(matrix, np.eye(len(matrix))[-1])[0]
-        contacts = [self.faces.contacts[i] for i in worst[blame > 1e-6]]
+        contacts = [self.faces.contact(i, point) for i in worst[blame > 1e-6]]
         raise NoSafePoint(self._swarm, contacts, -float(distances.min()))
 
     def _climb(self, seed: Array, rows: Indices) -> Array:

@@ -27,8 +27,13 @@ def scene_scale(vehicles: Sequence[Vehicle]) -> float:
     starts = np.array([v.start for v in vehicles])
     ways = np.array([v.target + v.offset for v in vehicles]) - starts
 
+    low, high = np.full((2, len(vehicles), 2), np.inf) * [[[-1]], [[1]]]
+    for rows, vicinity in fence.cluttered:
+        low[rows], high[rows] = vicinity.clutter.enclosure
+
     def inside(points: Array) -> Mask:
-        return np.all((fence.distances(points) >= 0) | ~fence.convex, axis=-1)
+        enclosed = ((points[:, :2] >= low) & (points[:, :2] <= high)).all(axis=1)
+        return enclosed & np.all((fence.without_clutter(points) >= 0) | ~fence.convex, axis=-1)
 
     reached = inside(starts + ways) * 1.0
     for step in 0.5 ** np.arange(1, 50):  # bisection, for the share of each way that is inside

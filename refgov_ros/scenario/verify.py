@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.geometry.clutter import Clutter
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
-from refgov_ros.scenario.problem import users
+from refgov_ros.scenario.problem import shapes_and_users
 from refgov_ros.scenario.reader import Key, Refusal
 from refgov_ros.scenario.stability import verify_gains
 from refgov_ros.scenario.values import Event
@@ -65,11 +66,16 @@ def _rounding(points: Array) -> float:
 
 
 def _require_inside(swarm: Swarm, starts: Array) -> None:
-    for rule, who in users(swarm.vehicles):
-        distances = rule.shape.distance(starts[who])
+    radii = np.array([v.radius for v in swarm.vehicles])
+    for rule, shape, who in shapes_and_users(swarm.vehicles):
+        distances = shape.distance(starts[who]) - radii[who]
         if distances.min() < -_rounding(starts):
-            name, depth = swarm.names[who[distances.argmin()]], -distances.min()
-            cause = f"{name} starts outside the safe set: it breaks '{rule.name}' by {depth:.3g} m"
+            index, depth = who[distances.argmin()], -distances.min()
+            name = swarm.names[index]
+            rule = shape.name(starts[index]) if isinstance(shape, Clutter) else rule
+            cause = f"{name} starts outside the safe set: it breaks '{rule}' by {depth:.3g} m"
+            if radii[index]:
+                cause += f", with its radius of {radii[index]:g} m"
             raise Refusal(("vehicles", name, "start"), cause)
 
 

@@ -186,6 +186,8 @@ def _unsupported(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for rule in vehicle.rules:
             if not isinstance(rule.shape, Polytope):
                 yield f"constraints.{rule.name}", "takes only polygons, boxes and half-spaces"
+        if vehicle.radius:
+            yield f"{key}.radius", "takes vehicles as points"
         if vehicle.limits != Limits():
             yield f"{key}.limits", "cannot keep to limits"
         if vehicle.internal_model:

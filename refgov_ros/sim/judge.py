@@ -182,7 +182,8 @@ class Judge:
 
         def at(index: np.intp) -> Closest:
             sample, vehicle, face = np.unravel_index(index, distances.shape)
-            names = self._swarm.names[vehicle], self._fence.names[vehicle][face]
+            wall = self._fence.name(int(vehicle), int(face), positions[sample, vehicle])
+            names = self._swarm.names[vehicle], wall
             return Closest(float(distances[sample, vehicle, face]), float(times[sample]), *names)
 
         least = at(distances.argmin())

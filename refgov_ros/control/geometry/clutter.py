@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import TypeGuard
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from refgov_ros.control.geometry.pieces import (
     point_normal,
     segment_distance,
 )
-from refgov_ros.control.geometry.shapes import Round
+from refgov_ros.control.geometry.shapes import Constraint, Round
 from refgov_ros.control.geometry.solids import Solid, within
 
 WALLS = 4  # tangent planes that stand for the clutter round a point
 _NO_WALL = 1e30
+_FEW = 32  # rounds that are quicker to test one by one
 _BEHIND = 1e-6  # of its distance: a piece that is no further in front of a wall belongs to it
 
 Obstacle = tuple[str, Solid | Round]  # with its name
@@ -49,6 +51,22 @@ class Clutter:
         """Metres across a typical piece."""
         low, high = self.tree.boxes
         return float(np.quantile((high - low)[:, :2].min(axis=1), 0.25))
+
+    @cached_property
+    def enclosure(self) -> Array:
+        """(2, 2): the low and high corners of a box that holds all free space; they may be infinite."""
+        boxes = [s.bounds for _, s in self.obstacles if isinstance(s, Solid) and s.encloses]
+        low, high = np.array([[[-np.inf] * 2, [np.inf] * 2], *boxes]).swapaxes(0, 1)
+        return np.array([low.max(axis=0), high.min(axis=0)])
+
+    @cached_property
+    def has_tops(self) -> bool:
+        """Whether any obstacle can be flown over or under."""
+        return bool((self.pieces.ceiling < NO_END).any() or (self.pieces.floor > -NO_END).any())
+
+    def sight(self, radius: float) -> float:
+        """Metres beyond the nearest wall within which a body of this radius minds others."""
+        return max(self.grain, 2 * radius)
 
     def name(self, point: Array) -> str:
         """Of the obstacle that is nearest a point (d,)."""
@@ -126,6 +144,17 @@ class Clutter:
         return distances, normals
 
 
+def is_obstacle(shape: Constraint) -> TypeGuard[Solid | Round]:
+    """Whether a shape can be part of a `Clutter`."""
+    return isinstance(shape, Solid) or (isinstance(shape, Round) and not shape.convex)
+
+
+def needs_index(shapes: Sequence[Constraint]) -> bool:
+    """Whether the obstacles among these shapes must be one `Clutter`, and not a face each."""
+    obstacles = [shape for shape in shapes if is_obstacle(shape)]
+    return len(obstacles) > _FEW or any(isinstance(shape, Solid) for shape in obstacles)
+
+
 @lru_cache(maxsize=8)
 def shared_clutter(obstacles: tuple[Obstacle, ...]) -> Clutter:
     """One index for all the trackers, governors and judges of a process."""
@@ -139,16 +168,14 @@ class Vicinity:
     def __init__(self, clutter: Clutter, sight: float) -> None:
         self.clutter, self._sight = clutter, sight
         self._center: Array | None = None  # (n, d)
-        self._radius = np.zeros(0)  # (n,): every piece within it is among those kept
+        self._radius = np.zeros(0)  # (n,): all that are so much further than the nearest are kept
 
     def distances(self, points: Array) -> Array:
         """(..., n, d) to (..., n)."""
         self._cover(points, points, 0.0)
         apart = point_distance(self._pieces, points[..., None, :])
         distances = row_min(apart)
-        if within(distances, points).any():
-            return self.clutter.distance(points)
-        return distances
+        return self.clutter.distance(points) if within(distances, points).any() else distances
 
     def segment_distances(self, start: Array, end: Array) -> Array:
         """(..., n, d) to (..., n): the least `segment_distance`."""
@@ -169,7 +196,7 @@ class Vicinity:
         if self._center is not None and every(self._needed(start, end) + sight <= self._radius):
             return
         self._center = start.reshape(-1, *start.shape[-2:])[0].copy()
-        self._radius = self._needed(start, end) + sight + 2 * self._sight
+        self._radius = self._needed(start, end) + sight + self._sight
         self._among = self.clutter.around(self._center, self._radius)
         self._pieces = self.clutter.pieces.take(self._among)
 

@@ -46,21 +46,26 @@ def hull_distances(fence: Fence, points: Array) -> Array:
     """(..., n, m, d) to (..., n, k): at most the distance from each hull to each face.
 
     A convex face is nearest at one of the points. Against an obstacle, the hull counts as a capsule
-    round the segment from its first point to its last.
+    round the segment from its first point to its last. Every wall has the distance of the nearest.
     """
-    distances = fence.distances(np.moveaxis(points, -2, 0)).min(axis=0)
+    distances = fence.without_clutter(np.moveaxis(points, -2, 0)).min(axis=0)
     if fence.convex.all():
         return distances
     start = points[..., :1, :]
     way = points[..., -1:, :] - start
     width = bend(points)
-    # A cylinder's axis counts for nothing.
-    from_centers = segment_distance(*(a * fence.axes for a in (fence.centers, start, way)))
-    outside = from_centers - fence.radii - width[..., None]
-    rounds = distances[..., fence.rounds]
-    distances[..., fence.rounds] = np.where(fence.sides > 0, outside, rounds)
+    if fence.radii.size:
+        # A cylinder's axis counts for nothing.
+        from_centers = segment_distance(*(a * fence.axes for a in (fence.centers, start, way)))
+        outside = from_centers - fence.radii - width[..., None]
+        rounds = distances[..., fence.rounds]
+        distances[..., fence.rounds] = np.where(fence.sides > 0, outside, rounds)
+    width = width + fence.body
     for rows, face, shape in fence.custom:
         if not shape.convex:
             along = sampled_distance(shape, start[..., rows, 0, :], way[..., rows, 0, :])
             distances[..., rows, face] = along - width[..., rows]
+    for rows, vicinity in fence.cluttered:
+        along = vicinity.segment_distances(points[..., rows, 0, :], points[..., rows, -1, :])
+        distances[..., rows, fence.walls] = (along - width[..., rows])[..., None]
     return distances

@@ -74,7 +74,7 @@ class PieceTree:
 
     def _search(self, points: Array, reach: Array, nearest: bool) -> tuple[Indices, Indices]:
         """Pairs that include all within `reach` (p,); of the `nearest` piece's distance, if so."""
-        (count, d), roots = points.shape, len(self._levels[0].low)
+        (count, d), roots, margin = points.shape, len(self._levels[0].low), _margin(points)
         rows, nodes = np.repeat(np.arange(count), roots), np.tile(np.arange(roots), count)
         bound = np.full(count, np.inf if nearest else 0.0)
         for depth, (low, high) in enumerate(self._levels):
@@ -93,7 +93,7 @@ class PieceTree:
                 leaves = nodes[best[_firsts(rows[best])]] * _FAN ** (len(self._levels) - 1 - depth)
                 tried = point_distance(self.pieces.take(self._order[leaves]), points)
                 bound = np.minimum(bound, np.maximum(tried, 0.0))
-            kept = ~(apart > (_ROUNDING * (bound + reach) + _margin(points))[rows])
+            kept = ~(apart > (_ROUNDING * (bound + reach) + margin)[rows])
             rows, nodes = rows[kept], nodes[kept]
         return rows, self._order[nodes]
 

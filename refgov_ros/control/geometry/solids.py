@@ -20,6 +20,7 @@ from refgov_ros.control.geometry.pieces import (
 
 HORIZON = 1e9  # m to which the outside of a fence is solid; a scene is far smaller
 _SEAM = 1e-13  # of the coordinates: a point so near a piece may lie between it and the next
+_FRAME = 4  # the last pieces of a solid that encloses, which reach to the horizon
 _DISC_SIDES = 64  # in a drawing
 
 
@@ -49,6 +50,13 @@ class Solid:
     @cached_property
     def _rim(self) -> PieceTree:
         return PieceTree(pieces(ground(self.edges)[:, [0, 1, 1, 0]]))
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(2, 2): the low and high corners of a box round it, or round what it `encloses`."""
+        corners = _points(self.pieces.corners[: -_FRAME if self.encloses else None]).reshape(-1, 2)
+        girth = self.pieces.girth.max()
+        return np.array([corners.min(axis=0) - girth, corners.max(axis=0) + girth])
 
     @property
     def seamless(self) -> bool:

@@ -1,29 +1,36 @@
 """The governor: asks its tracker for a reference velocity, by either law."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every
 from refgov_ros.control.costs import Costs
-from refgov_ros.control.governor.consensus import Consensus, message_width
+from refgov_ros.control.governor.consensus import FINGERPRINT, Consensus, message_width
 from refgov_ros.control.governor.law import GovernorLaw, Situation
 from refgov_ros.control.governor.paper.law import PaperLaw
 from refgov_ros.control.governor.robust.formation import Formation, formation_width
 from refgov_ros.control.governor.robust.law import RobustLaw
+from refgov_ros.control.governor.robust.routing.need import plans_routes
+from refgov_ros.control.governor.robust.routing.notices import notices_width
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.tracker import REQUEST_LIFE, TrackerState
 
+if TYPE_CHECKING:
+    from refgov_ros.control.governor.robust.routing.routing import Routing
+
 _WILLING = np.isin(np.arange(len(Status)), [Status.OK, Status.STALE, Status.BRIDGING])
 
 
 def agreement_width(swarm: Swarm) -> int:
-    """Of a message between governors: the part of `Consensus`, then that of `Formation`."""
-    return message_width(swarm.dimension) + formation_width(swarm)
+    """Of a message between governors: the part of `Consensus`, then that of `Formation`, then
+    the notices of a swarm that plans routes."""
+    notices = notices_width(swarm) if plans_routes(swarm) else 0
+    return message_width(swarm.dimension) + formation_width(swarm) + notices
 
 
 class GovernorState(NamedTuple):
@@ -55,9 +62,14 @@ class Governor:
         self._formation = (
             Formation(swarm, self.consensus.indices, self.links) if formation_width(swarm) else None
         )
+        self._routing: Routing | None = None
+        if plans_routes(swarm):
+            from refgov_ros.control.governor.robust.routing import routing  # loads scipy
+
+            self._routing = routing.Routing(swarm, self._margins, self.consensus, boot)
         parts = swarm, self._margins, Costs([v.cost for v in vehicles]), self.consensus
         self._law: GovernorLaw = (
-            RobustLaw(*parts, self._formation) if law.robust else PaperLaw(*parts)
+            RobustLaw(*parts, self._formation, self._routing) if law.robust else PaperLaw(*parts)
         )
         self.target = np.array([v.target for v in vehicles], dtype=float)
         self.offset = np.array([v.offset for v in vehicles], dtype=float)
@@ -92,6 +104,8 @@ class Governor:
         self._law.restart(rows)
         if self._formation is not None:
             self._formation.restart(rows)
+        if self._routing is not None:
+            self._routing.board.restart(rows, boot)
 
     def observe(self, now: float, state: TrackerState) -> None:
         """Take the trackers' state; its command and margin are not read."""
@@ -101,8 +115,12 @@ class Governor:
         """Take neighbours' messages (m, width), each over a row of `links`."""
         width = message_width(self._swarm.dimension)
         self.consensus.receive(now, links, messages[:, :width])
+        notices = width + formation_width(self._swarm)
         if self._formation is not None:
-            self._formation.receive(now, links, messages[:, width:])
+            self._formation.receive(now, links, messages[:, width:notices])
+        if self._routing is not None:
+            ours = messages[:, FINGERPRINT] == self._swarm.fingerprint
+            self._routing.board.receive(now, links[ours], messages[ours, notices:])
 
     def step(self, now: float) -> GovernorState:
         period, seen, margins = 1 / self._swarm.law.rate, self._seen, self._margins
@@ -138,6 +156,8 @@ class Governor:
         message = self.consensus.message()
         if self._formation is not None:
             message = np.hstack((message, self._formation.message(now, situation)))
+        if self._routing is not None:
+            message = np.hstack((message, self._routing.board.message(now)))
         self.state = GovernorState(status, velocity, wish, point, message)
         return self.state
 

@@ -89,14 +89,15 @@ class Margins:
         spare = self.parameters.limit_room[:, ACCEL] - norm(command)
         return -unit(slope), np.clip(spare / (norm(slope) + 1 / FAR), -FAR, FAR)
 
-    def boundary(self, row: int, index: int) -> str:
-        """The constraint behind a column of `boundaries`."""
-        return self.name(row, index + len(LIMITS) * (self.limited and index >= self.fence.size))
+    def boundary(self, row: int, index: int, point: Array) -> str:
+        """The constraint behind a column of `boundaries`, as seen from `point` (d,)."""
+        skipped = len(LIMITS) * (self.limited and index >= self.fence.size)
+        return self.name(row, index + skipped, point)
 
-    def name(self, row: int, column: int) -> str:
-        """The constraint behind a column of a slack."""
+    def name(self, row: int, column: int, point: Array) -> str:
+        """The constraint behind a column of a slack, as seen from `point` (d,)."""
         if column < self.fence.size:
-            return self.fence.names[row][column]
+            return self.fence.name(row, column, point)
         column -= self.fence.size
         if self.limited:
             if column < len(LIMITS):

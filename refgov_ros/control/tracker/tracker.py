@@ -165,7 +165,8 @@ class Tracker:
 
     def binding(self, row: int) -> str:
         """The constraint with the least slack at the last tick."""
-        return self.margins.name(row, int(self.guard.slack[row].argmin()))
+        column = int(self.guard.slack[row].argmin())
+        return self.margins.name(row, column, self.guard.reference.position[row])
 
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
@@ -177,7 +178,7 @@ class Tracker:
             return self._monitor.cause(row)
         if condition is Condition.OUTSIDE:
             face = self.margins.fence.distances(self._position)[row].argmin()
-            return self.margins.name(row, int(face))
+            return self.margins.name(row, int(face), self._position[row])
         if condition is Condition.UNCERTIFIED:
             return self.binding(row)
         return MEANING[condition][1]

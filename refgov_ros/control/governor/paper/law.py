@@ -97,6 +97,7 @@ class PaperLaw:
         self._watched = np.zeros(margins.parameters.kp.shape)  # the references at the last look
         self._feasible = np.ones(len(self._patience), dtype=bool)
         self._nearest = np.zeros(len(self._patience), dtype=int)
+        self._reference = np.zeros(margins.parameters.kp.shape)
         self._at_limit = np.zeros(len(self._patience), dtype=bool)
         self._stiffness = swarm.law.gain * np.mean([v.cost.curvature for v in swarm.vehicles], 0)
         self._one_fence = len({tuple(id(r.shape) for r in v.rules) for v in swarm.vehicles}) == 1
@@ -141,7 +142,7 @@ class PaperLaw:
             return slow
         fence, heard, d = margins.fence, self._consensus.heard_rows, drag.shape[1]
         room = margins.boundaries(seen.reference)[1] - margins.parameters.clearance[:, None]
-        self._nearest = room.argmin(axis=1)
+        self._nearest, self._reference = room.argmin(axis=1), seen.reference
         if margins.pulled:
             self._at_limit = margins.holding(seen.reference)[1] < np.minimum(room.min(axis=1), near)
         theirs = heard[..., d] + apply(heard[..., :d], drag)
@@ -178,6 +179,6 @@ class PaperLaw:
         if self._feasible[row] and self._at_limit[row]:
             return "limits.accel cannot hold a better point"
         if self._feasible[row]:
-            return self._margins.boundary(row, int(self._nearest[row]))
+            return self._margins.boundary(row, int(self._nearest[row]), self._reference[row])
         owners = sorted({self._swarm.names[i] for i, _ in self._consensus.binding(row)})
         return "no reference velocities meet both agreement and the rows of " + ", ".join(owners)

@@ -74,16 +74,18 @@ class BrakingCourse:
         holding = margins.holding_command(seen.reference)
         allowed = pace(margins.parameters, np.zeros(len(speed)), holding, speed)
         brakes = self._brakes(allowed, *_AMONG_PEERS)
-        wanted = self._paced(way.remaining[:, None] * way.ahead, seen, allowed)
-        self._cruise = norm(wanted)
+        planned = limit(self._paced(way.remaining[:, None] * way.ahead, seen, allowed), way.fastest)
+        wanted, self._cruise = planned, norm(planned)
+        traffic = traffic if np.any(way.steers) else None
         if traffic is not None:
             course, fastest = traffic.course(seen.reference, way, self._cruise, brakes)
-            wanted = limit(self._paced(course, seen, allowed), fastest)
+            wanted = limit(self._paced(course, seen, allowed), np.minimum(fastest, way.fastest))
         if self._formation is not None:
             fastest = self._formation.fastest(now, seen, way.to_slot, allowed)
-            wanted = held_back(wanted, way.to_slot, fastest)
+            wanted = held_back(wanted, way.to_slot, np.where(way.in_formation, fastest, np.inf))
         if traffic is not None:
             wanted = traffic.avoiding(wanted, self._wanted, seen.reference, way, brakes, allowed)
+            wanted = np.where(np.reshape(way.steers, (-1, 1)), wanted, planned)
         if self._easing < FAR:  # it speeds up and turns gently, but slows down at once
             eased = wanted + math.exp(-self._easing * dt) * (self._wanted - wanted)
             wanted = limit(eased, norm(wanted))

@@ -25,23 +25,31 @@ _RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust
 
 
 class CommonPoint:
-    """Each vehicle's view of the point that the swarm makes for."""
+    """Each vehicle's view of the point that the swarm makes for.
 
-    def __init__(self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus) -> None:
+    If it is `routed`, the obstacles come to `solve` as walls, and it makes no cuts for them.
+    """
+
+    def __init__(
+        self, swarm: Swarm, margins: Margins, costs: Costs, consensus: Consensus, routed: bool
+    ) -> None:
         self._swarm, self._margins, self._costs, self._consensus = swarm, margins, costs, consensus
         n, d = margins.parameters.kp.shape
         # A braking vehicle smooths its own motion, so it takes the answer as it comes.
         brakes = swarm.brakes(swarm.vehicles[consensus.indices[0]])
-        self._smooths = not brakes or "alpha_consensus" in swarm.law.given
+        self._smooths = not routed and (not brakes or "alpha_consensus" in swarm.law.given)
         fence = margins.fence
         self.point = np.zeros((n, d))
+        self._standoff = margins.parameters.standoff  # before any excess
         self._feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
         self._thwarted = np.zeros(n)  # seconds without an answer
         self.short_of_thrust = np.zeros(n, dtype=bool)
         self._tolerance = 1e-9 * swarm.scale + 1e-14 * swarm.extent
         # Curved faces are numbered as in the fence; the limit of thrust comes after them.
         self._convex = np.hstack((fence.convex, np.ones((n, 1), dtype=bool)))
-        cuts = 2 * d + 1 if fence.size > fence.flat or margins.pulled else 0
+        self._cut_for = self._convex | (not routed)
+        cuts = 2 * d + 1 if self._cut_for[:, fence.flat : -1].any() or margins.pulled else 0
+        self._walls = np.zeros((n, 0, d)), np.zeros((n, 0))
         self._normals = np.concatenate((fence.normals, np.zeros((n, cuts, d))), axis=1)
         self._normals[:, fence.flat :, 0] = 1
         self._offsets = np.hstack((fence.offsets, np.full((n, cuts), FAR)))
@@ -57,14 +65,23 @@ class CommonPoint:
         self._new |= rows
         self._made_for[rows], self._thwarted[rows] = FAR, 0.0
 
-    def update(self, now: float, dt: float, seen: Situation) -> None:
+    def gather(self, now: float, seen: Situation) -> None:
+        """The first half of a tick."""
         if some(self._new):
             self.point = np.where(self._new[:, None], seen.reference - seen.offset, self.point)
             self._new[:], self._solved_for = False, b""
         lowest = self._costs.lowest(self.point, seen.target)
-        news = self._consensus.gather(now, self._costs.curvature, lowest)
+        if self._consensus.gather(now, self._costs.curvature, lowest):
+            self._solved_for = b""
+
+    def solve(self, dt: float, seen: Situation, walls: tuple[Array, Array] | None) -> None:
+        """`walls` are further rows on the common point: normals (n, k, d) and bounds (n, k)."""
         slots = seen.offset.tobytes() + self._margins.excess.tobytes()
-        if news or slots != self._solved_for:
+        if walls is not None:
+            widened = self._margins.parameters.standoff - self._standoff
+            self._walls = walls[0], walls[1] - widened[:, None]
+            slots += walls[0].tobytes() + walls[1].tobytes()
+        if slots != self._solved_for:
             self._solved_for = slots
             curved = self._offsets.shape[1] > self._margins.fence.flat
             found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
@@ -90,7 +107,13 @@ class CommonPoint:
         )
 
     def _solve(self, offset: Array) -> Projection:
-        return self._consensus.solve(self._normals, self._bounds(offset))
+        normals, bounds = self._normals, self._bounds(offset)
+        if self._walls[1].size:
+            normals, bounds = (
+                np.hstack((normals, self._walls[0])),
+                np.hstack((bounds, self._walls[1])),
+            )
+        return self._consensus.solve(normals, bounds)
 
     def _solve_with_cuts(self, offset: Array) -> Projection:
         fence, standoff = self._margins.fence, self._margins.parameters.standoff
@@ -134,7 +157,9 @@ class CommonPoint:
         margins = self._margins
         thrust = margins.holding(slot)[1] if margins.pulled else np.full(len(slot), FAR)
         thrust = thrust - _RESERVE * self._swarm.scale
-        return np.column_stack((margins.fence.distances(slot), thrust))
+        return np.where(
+            self._cut_for, np.column_stack((margins.fence.distances(slot), thrust)), FAR
+        )
 
     def _gradients(self, slot: Array) -> Array:
         margins = self._margins
@@ -158,6 +183,7 @@ class CommonPoint:
         normals = shape.normal(around)
         bounds = (
             shape.distance(around)
+            - margins.fence.body[row]
             + dot(normals, offset[row] - around)
             - margins.parameters.standoff[row]
         )

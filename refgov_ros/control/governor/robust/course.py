@@ -1,5 +1,6 @@
 """How the robust law turns the way to a slot into a velocity, under either certificate."""
 
+import math
 from typing import NamedTuple, Protocol
 
 from refgov_ros.control.arrays import Array, Mask
@@ -16,6 +17,10 @@ class Way(NamedTuple):
     # The boundaries: the fence's faces, the peers' planes, and where the thrust runs out.
     normals: Array  # (n, m, d)
     room: Array  # (n, m): metres to each, beyond the clearance
+    # What a route through clutter adds. It also bends `to_slot` to its own heading.
+    fastest: Array | float = math.inf  # (n,): m/s
+    steers: Mask | bool = True  # (n,): whether it steers round its peers, having no timetable
+    in_formation: Mask | bool = True  # (n,): whether it keeps level with its companions
 
 
 class Course(Protocol):

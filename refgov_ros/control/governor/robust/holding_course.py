@@ -47,6 +47,7 @@ class HoldingCourse:
         wish = way.remaining[:, None] * way.ahead
         course = wish + self._keep_off(way)
         if (standing := self.standing(way)) is not None:
+            standing = standing & np.reshape(way.steers, (-1, 1))
             course += self._right_of_way.make_way(seen.reference, way.remaining, course, standing)
         # A face that the aim itself respects need not slow the approach.
         alpha = np.where(apply(way.normals, way.to_slot) + way.room >= 0, self._brisk, self._alpha)

@@ -4,9 +4,11 @@ No row couples two vehicles' velocities, and standing still meets every row, so 
 feasible.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, every, norm, row_min, some, unit
+from refgov_ros.control.arrays import TINY, Array, Mask, norm, row_min, some, unit
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Decision, Situation
@@ -21,11 +23,15 @@ from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
 
+if TYPE_CHECKING:
+    from refgov_ros.control.governor.robust.routing.routing import Routing
+
 _REVIEW = 5  # ticks between looks at the progress and the route
 _NEAR = 1e-2  # of the scene's size
 _THERE = 1e-3  # of the same: no route is planned for a shorter way
 _INSISTENCE = 4.0  # the most times that a stalled vehicle counts its way
 _CREEPS_FROM, _CREEPS_TO = 0.5, 4.0  # separations from its slot, between which creeping counts
+_LONGEST_WAIT = 5.0  # times that of a stall, for a vehicle whose timetable says that it will arrive
 _NAMED = 4  # constraints in a cause
 _SAMPLES = 64  # along the straight way, in the search for what blocks it
 
@@ -40,17 +46,19 @@ class RobustLaw:
         costs: Costs,
         consensus: Consensus,
         formation: Formation | None,
+        routing: "Routing | None",
     ) -> None:
         law, (n, d) = swarm.law, margins.parameters.kp.shape
         self._swarm, self._margins = swarm, margins
-        self._common_point = CommonPoint(swarm, margins, costs, consensus)
+        self._common_point = CommonPoint(swarm, margins, costs, consensus, routing is not None)
+        self._routing = routing
         self._progress = Progress(law, margins, swarm.scale)
         self._course: Course = (
             BrakingCourse(swarm, margins, consensus.indices, formation)
             if swarm.brakes(swarm.vehicles[consensus.indices[0]])
             else HoldingCourse(swarm, margins, consensus.indices)
         )
-        hindered = swarm.separation or not margins.fence.convex.all()
+        hindered = routing is None and (swarm.separation or not margins.fence.convex.all())
         self._routes = (
             Routes(swarm, margins, self._course.needs_room) if law.shaping and hindered else None
         )
@@ -65,17 +73,22 @@ class RobustLaw:
         self._course.restart(rows)
         if self._routes is not None:
             self._routes.restart(rows)
+        if self._routing is not None:
+            self._routing.restart(rows)
 
     def decide(self, now: float, dt: float, seen: Situation) -> Decision:
-        common_point = self._common_point
-        common_point.update(now, dt, seen)
+        common_point, routing, due = self._common_point, self._routing, self._ticks % _REVIEW == 0
+        common_point.gather(now, seen)
+        common_point.solve(dt, seen, routing and routing.walls(now, due, seen, common_point.point))
         to_slot = common_point.point + seen.offset - seen.reference
         remaining = norm(to_slot)
         self._reference, self._to_slot = seen.reference, to_slot
         ahead = to_slot / (remaining[:, None] + TINY)
         way = Way(to_slot, remaining, ahead, self._progress.waited, *self._rows(seen.reference))
-        if not every(phase := self._ticks % _REVIEW):
-            self._review(phase == 0, now, seen, way)
+        guided, left = (way, remaining) if routing is None else routing.guide(now, dt, seen, way)
+        if some(due):
+            self._review(due, now, seen, way, left)
+        way = guided
         self._ticks += 1
         if (routes := self._routes) is not None and some(routes.detours):
             bent = unit(routes.waypoint - seen.reference)
@@ -107,13 +120,19 @@ class RobustLaw:
             room = np.column_stack((room, distance))
         return normals, np.maximum(room, 0.0)
 
-    def _review(self, due: Mask, now: float, seen: Situation, way: Way) -> None:
+    def _review(self, due: Mask, now: float, seen: Situation, way: Way, left: Array) -> None:
+        """`left` (n,) is the metres that each has still to fly."""
         progress, scale = self._progress, self._swarm.scale
-        progress.update(due, now, seen.reference + way.to_slot, way.remaining, seen.free)
+        progress.update(due, now, seen.reference + way.to_slot, left, seen.free)
         way = way._replace(waited=progress.waited)
         at_limit = self._common_point.short_of_thrust & (way.remaining < _NEAR * scale)
         self._at_limit = np.where(due, at_limit, self._at_limit)
-        self._status = Status.STALLED.value * ((progress.waited > 1) | self._at_limit)
+        stalled = progress.waited > 1
+        if (routing := self._routing) is not None:
+            stalled = (
+                stalled & ~(routing.waiting & (progress.waited < _LONGEST_WAIT))
+            ) | routing.cut_off
+        self._status = Status.STALLED.value * (stalled | self._at_limit)
         if self._routes is not None:
             # No boundary lies between the reference and an aim that is nearer than all of them.
             hindered = due & (way.remaining > np.maximum(row_min(way.room), _THERE * scale))
@@ -126,23 +145,31 @@ class RobustLaw:
     def cause(self, row: int) -> str:
         if self._common_point.impossible[row]:
             return self._common_point.conflict(row)
+        if self._routing is not None and (cause := self._routing.cause(row)):
+            return cause
         if self._at_limit[row]:
             return "limits.accel cannot hold a better point"
         rest = np.zeros(self._reference.shape)
         slack = self._margins.slack_at(self._reference, self._reference, rest)[row]
         close = slack <= 2 * max(slack.min(), 0.0) + _NEAR * self._swarm.scale
-        names = [self._margins.name(row, c) for c in np.argsort(slack) if close[c]]
+        names = [
+            self._margins.name(row, c, self._reference[row]) for c in np.argsort(slack) if close[c]
+        ]
         return ", ".join(list(dict.fromkeys(self._in_the_way(row) + names))[:_NAMED])
 
     def _in_the_way(self, row: int) -> list[str]:
         """The first constraint or peer on the straight way to the aim, if there is one."""
         swarm, fence, peers = self._swarm, self._margins.fence, self._margins.peers
         points = self._reference + np.linspace(0, 1, _SAMPLES)[:, None, None] * self._to_slot
-        room, names = fence.distances(points)[:, row], list(fence.names[row])
+        room, names = fence.distances(points)[:, row], []
         if peers is not None:
             present = peers.peer[row] >= 0
             apart = norm((points[:, row, None] - peers.position[row, present]) / swarm.stretch)
             room = np.hstack((room, apart - swarm.separation))
-            names += [self._margins.peer_name(peer) for peer in peers.peer[row, present]]
+            names = [self._margins.peer_name(peer) for peer in peers.peer[row, present]]
         blocked = np.argwhere(room < -1e-6 * swarm.scale)
-        return [names[blocked[0, 1]]] if len(blocked) else []
+        for sample, column in blocked[:1].tolist():
+            if column < fence.size:
+                return [fence.name(row, column, points[sample, row])]
+            return [names[column - fence.size]]
+        return []

@@ -104,7 +104,7 @@ def test_a_threshold_is_exact_or_conservative(kind, d, gains):
 def test_the_rows_are_the_barrier_and_margin_conditions(kind, d, gains):
     (swarm, margins), eta = build([[kind]], d, gains), shape(kind, d)[1]
     vehicle, law, random = swarm.vehicles[0], swarm.law, np.random.default_rng(1)
-    faces = np.flatnonzero(margins.fence.names[0])
+    faces = np.flatnonzero(margins.fence.distances(np.zeros(margins.parameters.kp.shape))[0] < 1e20)
 
     def margin(g, p, v):
         return thresholds(margins, g)[faces] - ((p - g) @ (vehicle.kp * (p - g)) + v @ v) / 2

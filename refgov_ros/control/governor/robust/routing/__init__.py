@@ -1,0 +1,1 @@
+"""Routes through clutter. They shape progress only; safety is not their job."""

@@ -1,0 +1,77 @@
+"""Where one vehicle's slot can be, among obstacles: the walls that it gives to the consensus."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, limit, norm
+from refgov_ros.control.governor.robust.routing import reach
+from refgov_ros.control.governor.robust.routing.atlas import Atlas
+from refgov_ros.control.governor.robust.routing.reach import Member
+
+_MOVED = 0.01  # of the scene's size: a smaller change of the problem is followed, not searched
+_STRIDES = 0.5 ** np.arange(6)[:, None]  # shares of a step towards the agreed slot, tried in turn
+_SETTLED = 1e-9  # of the scene's size
+
+
+class Destination:
+    """A point that the vehicle can reach, which follows the agreed slot as far as is free.
+
+    The obstacles' tangent planes there keep the common point on this side of them.
+    """
+
+    def __init__(self, atlas: Atlas, index: int, position: Array) -> None:
+        self._atlas, self._index, self._space = atlas, index, atlas.space(index)
+        self.detail = 0  # of the roadmap that it needs
+        self.cause = ""  # why it cannot reach its best slot, if it cannot
+        self._searched_for = np.zeros(0)
+        self._move_to(position)
+
+    def search(self, members: Sequence[Member], center: Array, weights: Array) -> None:
+        """Start again from the best reachable point, if the problem has changed."""
+        scale = self._space.scale
+        members = sorted(members, key=lambda member: member.index)
+        parts = center, scale * weights / weights.max(), *(m.offset for m in members)
+        problem = np.concatenate((*parts, [scale * m.index for m in members]))
+        if problem.shape == self._searched_for.shape:
+            if np.abs(problem - self._searched_for).max() < _MOVED * scale:
+                return
+        self._searched_for = problem
+        own = next(member for member in members if member.index == self._index)
+        found, self.detail = reach.search(
+            self._atlas, self._index, self.detail, members, center, weights
+        )
+        if found.reachable is None:  # the consensus will find that the formation does not fit
+            alone = reach.search(self._atlas, self._index, self.detail, [own], center, weights)[0]
+            found = found._replace(reachable=alone.reachable)
+        self._move_to(own.position if found.reachable is None else found.reachable + own.offset)
+        self.cause = ""
+        if found.better is not None and self._index in found.cut_off:
+            self.cause = unreachable(
+                self._atlas, self._index, self.point, found.better + own.offset
+            )
+
+    def forget(self) -> None:
+        """Search again at the next chance."""
+        self._searched_for = np.zeros(0)
+
+    def follow(self, slot: Array) -> None:
+        space, way = self._space, slot - self.point
+        if norm(way) <= _SETTLED * space.scale:
+            return
+        tried = self.point + _STRIDES * limit(way, max(space.sight, _MOVED * space.scale))
+        starts = np.broadcast_to(self.point, tried.shape)
+        free = space.along(starts, tried, space.tolerance) > -space.needed / 2
+        if free.any():
+            self._move_to(tried[free.argmax()])
+
+    def _move_to(self, point: Array) -> None:
+        self.point = point
+        self.normals, room = self._space.walls(point)
+        self.offsets = room - self.normals @ point  # with the normals, of the room at any slot
+
+
+def unreachable(atlas: Atlas, index: int, nearest: Array, goal: Array) -> str:
+    """The words for a goal that a vehicle cannot get to."""
+    place = ", ".join(f"{x:.6g}" for x in np.round(goal, 3) + 0.0)
+    return f"its goal ({place}) cannot be reached: no way past '{atlas.space(index).blocker(nearest, goal)}'"

@@ -1,0 +1,193 @@
+"""A vehicle's timetable through the narrows: when it is made anew, and when its rank must rise."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, dot, norm, unit
+from refgov_ros.control.governor.robust.routing import rank as ranks
+from refgov_ros.control.governor.robust.routing.following import (
+    Heading,
+    PlanFollower,
+    RouteFollower,
+)
+from refgov_ros.control.governor.robust.routing.lattice import STEP, Lattice
+from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, Plan
+from refgov_ros.control.governor.robust.routing.paths import Gait
+from refgov_ros.control.governor.robust.routing.space import FreeSpace
+from refgov_ros.control.governor.robust.routing.timetable import (
+    Other,
+    Traveller,
+    closest,
+    timetable,
+)
+
+_WIDTHS = (7.0, 20.0)  # gaps from the route. The second is for a vehicle that finds no way out.
+_EDGE = 0.7  # of that width, and
+_USED = 0.4  # of its length: from there the lattice is laid anew
+_NEWS_PERIODS = 3  # governor periods by which another's plan may be out of date
+# In gaps:
+_ASTRAY = 1.0  # from its timetable
+_TOO_NEAR = 0.95  # to another's plan
+_WARY = 1.15  # the same: it looks for a better plan, unless it knew of this when it made its own
+_ONCOMING = 2.0
+_PROGRESS = 0.7
+_AGAINST = -0.7  # the cosine between two ways that oppose
+_MOST_SAMPLES = 100  # of another's plan
+# In steps of the timetable:
+_RENEWAL = 6  # after which it is made anew in any case
+_HOLDS_UP = 8  # ahead, in which a plan that runs into us counts as held up,
+_HELD_UP = 4  # and for how long
+_TRAPPED = 4  # for which it has had no way out, and
+_STUCK = 20  # for which it has got nowhere, before its rank rises
+
+
+class Passing(NamedTuple):
+    """How a vehicle passes others."""
+
+    gap: Array  # (d,): m between two references, along each axis; zero without separation
+    gait: Gait
+    period: float  # s, of the governor
+
+
+class Passage:
+    """Lasts for as long as the vehicle's way meets others' in the narrows."""
+
+    def __init__(
+        self, space: FreeSpace, route: RouteFollower, passing: Passing, index: int
+    ) -> None:
+        self._space, self._passing, self._index = space, passing, index
+        self._dt = STEP * passing.gap[0] / passing.gait.speed
+        self._width = _WIDTHS[0]
+        self._follower: PlanFollower | None = None
+        self._made_at, self._expected = -np.inf, np.inf
+        self._trapped_since = self._moved_at = np.inf
+        self._moved_to = route.route.points[0]
+        self.tangled = False  # whether another vehicle is close, or it is off its route for one
+        self.arrives = False  # whether its timetable reaches the goal
+        self.moved_to(route)
+
+    def moved_to(self, route: RouteFollower) -> "Passage":
+        """Lay the lattice round a new route."""
+        self._route, self._from, self._made_at = route, route.flown, -np.inf
+        self._lattice = Lattice(
+            self._space, route.route, route.flown, self._passing.gap[0], self._width
+        )
+        return self
+
+    @property
+    def plan(self) -> Plan:
+        """With times that count from now."""
+        assert self._follower is not None
+        return self._follower.rest
+
+    def outgrown(self, position: Array, route: RouteFollower) -> bool:
+        far = route.astray > _EDGE * self._width * self._passing.gap[0]
+        used = route.flown - self._from > _USED * self._lattice.length
+        return bool(far or (used and not self._lattice.final))
+
+    def way_left(self, position: Array) -> float:
+        lattice = self._lattice
+        beyond = self._route.route.flown[-1] - self._from - lattice.length
+        node = lattice.nearest(position[None])[0, 0]
+        return float(lattice.to_go[node] + beyond)
+
+    def heading(self, position: Array, dt: float) -> Heading | None:
+        assert self._follower is not None
+        if self._follower.ended and self.arrives and self._lattice.final:
+            return None
+        return self._follower.heading(position, dt)
+
+    def review(
+        self, now: float, position: Array, velocity: Array, rank: float, heard: Sequence[Notice]
+    ) -> float:
+        """Make the timetable anew if it needs that. Returns the vehicle's rank from now on."""
+        gap, gait = self._passing.gap, self._passing.gait
+        slack = (gait.speed / gait.accel / 2 + _NEWS_PERIODS * self._passing.period) / self._dt
+        own = Traveller(position, velocity, gait.accel, self._dt, gap, int(np.ceil(slack)), False)
+        self.tangled = any(norm((n.plan.at(0.0) - position) / gap) < _ONCOMING for n in heard)
+        if self._is_stuck(now, position):
+            rank, self._made_at = ranks.stuck(heard), -np.inf
+        others = [self._other(own, notice, rank) for notice in heard]
+        if not self._is_due(now, own, others):
+            return rank
+        own = own._replace(keeps_right=self._has_oncoming(heard))
+        nearest = self._make(now, own, others)
+        if nearest.min(initial=np.inf) >= _TOO_NEAR:
+            self._trapped_since = np.inf
+            return rank
+        self._trapped_since = min(self._trapped_since, now)
+        if now - self._trapped_since >= _TRAPPED * self._dt:
+            self._trapped_since = now
+            movable = [
+                n
+                for n, d in zip(heard, nearest, strict=True)
+                if d < _TOO_NEAR and n.rank < IMMOVABLE
+            ]
+            if self._width < _WIDTHS[1]:
+                self._width = _WIDTHS[1]
+                self._lattice = Lattice(
+                    self._space, self._route.route, self._from, gap[0], self._width
+                )
+            elif movable:
+                rank = ranks.trapped_by(min(movable, key=lambda notice: notice.rank))
+            self._make(now, own, [self._other(own, notice, rank) for notice in heard])
+        return rank
+
+    def _other(self, own: Traveller, notice: Notice, rank: float) -> Other:
+        if not ranks.outranks(notice, rank, self._index):
+            return Other(notice.plan, False)
+        soon = notice.plan.at(self._dt * np.arange(_HOLDS_UP))
+        held_up = norm((soon - own.position) / own.gap).min() < 1
+        return Other(notice.plan, True, held_up * _HELD_UP * self._dt)
+
+    def _is_due(self, now: float, own: Traveller, others: Sequence[Other]) -> bool:
+        if self._follower is None or now - self._made_at > _RENEWAL * self._dt:
+            return True
+        if self._follower.astray(own.position) > _ASTRAY * own.gap[0]:
+            return True
+        nearest = self._nearest(own, others).min(initial=np.inf)
+        return bool(nearest < _TOO_NEAR or nearest < min(_WARY, 0.95 * self._expected))
+
+    def _nearest(self, own: Traveller, others: Sequence[Other]) -> Array:
+        """(others,): gaps by which the timetable misses each that has right of way."""
+        plan, found = self.plan, np.full(len(others), np.inf)
+        for place, other in enumerate(others):
+            if other.right_of_way:
+                until = max(plan.times[-1], plan.stays * other.plan.times[-1], 0.0)
+                found[place] = closest(plan, other, own, until)
+        return found
+
+    def _make(self, now: float, own: Traveller, others: Sequence[Other]) -> Array:
+        plan, self.arrives = timetable(self._space, self._lattice, own, others)
+        self._follower = PlanFollower(plan, self._passing.gait, self._passing.period)
+        nearest = self._nearest(own, others)
+        self._made_at, self._expected = now, nearest.min(initial=np.inf)
+        return nearest
+
+    def _is_stuck(self, now: float, position: Array) -> bool:
+        """Whether it has long stayed in one place, though it was not waiting for anyone to pass."""
+        gap = self._passing.gap[0]
+        excused = self._follower is None or norm(position - self._moved_to) > _PROGRESS * gap
+        if not excused and self.arrives:
+            soon = self.plan.at(self._dt * np.arange(_HELD_UP + 1))
+            excused = norm(soon - position).max() < _PROGRESS * gap
+        stuck = not excused and now - self._moved_at > _STUCK * self._dt
+        if excused or stuck:
+            self._moved_at, self._moved_to = now, position
+        return bool(stuck)
+
+    def _has_oncoming(self, heard: Sequence[Notice]) -> bool:
+        """Whether another's plan leads the other way along our route."""
+        lattice = self._lattice
+        for notice in heard:
+            times = np.arange(0.0, notice.plan.times[-1], 3 * self._dt)[:_MOST_SAMPLES]
+            if len(times) > 1:
+                points = notice.plan.at(times)
+                nodes = lattice.nearest(points)[:, 0]
+                near = norm(lattice.points[nodes] - points) < lattice.step
+                against = dot(unit(np.diff(points, axis=0)), lattice.heading[nodes[1:]]) < _AGAINST
+                if (near[1:] & against).any():
+                    return True
+        return False

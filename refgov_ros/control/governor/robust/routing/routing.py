@@ -1,0 +1,168 @@
+"""The route planning of a batch of governors, as the robust law uses it."""
+
+import math
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Indices, Mask, norm, unit
+from refgov_ros.control.governor.consensus import Consensus
+from refgov_ros.control.governor.law import Situation
+from refgov_ros.control.governor.robust.course import Way
+from refgov_ros.control.governor.robust.routing.atlas import atlas_of
+from refgov_ros.control.governor.robust.routing.destination import Destination
+from refgov_ros.control.governor.robust.routing.navigator import Navigator, Seen
+from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, NoticeBoard, Plan
+from refgov_ros.control.governor.robust.routing.passage import Passing
+from refgov_ros.control.governor.robust.routing.paths import Gait
+from refgov_ros.control.governor.robust.routing.reach import Member
+from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.safety.pace import pace
+from refgov_ros.control.swarm import Swarm
+
+_BERTH = 0.3  # of the radius of its tightest turn at full speed: the room that it likes
+_BERTHS = 0.002, 0.04  # of the scene's size, the least and the most; a holding vehicle likes that
+_IN_NARROWS = 4.0  # gaps: the radius of the turn that sets its speed under a timetable
+_HOLDING_PACE = 0.5  # gaps per second under a timetable, at a gain of one
+_HOLDING_SHARE = 1 / 3  # of its speed limit, that the holding margin allows
+_HOLDING_SIGHT = 4.0  # times the room: a longer way left would only push it harder off the walls
+_BLOCKED = 0.2  # of the time that makes a stall: by then, steering round peers has failed
+
+
+class Routing:
+    """One tick is `walls` before the consensus is solved, and `guide` after."""
+
+    def __init__(self, swarm: Swarm, margins: Margins, consensus: Consensus, boot: int) -> None:
+        self._swarm, self._margins, self._consensus = swarm, margins, consensus
+        self._indices: Indices = consensus.indices
+        self._atlas = atlas_of(swarm)
+        self._holds = not swarm.brakes(swarm.vehicles[self._indices[0]])
+        self.board = NoticeBoard(swarm, self._indices, consensus.links, boot)
+        self._navigators = [self._navigator(row) for row in range(len(self._indices))]
+        self._destinations: dict[int, Destination] = {}
+        self._others: dict[int, list[Notice]] = {}  # of the rows that are due for a review
+        self._offsets = np.full(margins.parameters.kp.shape, np.nan)  # as told to the others
+        for index in self._indices.tolist():  # now, so that no tick has to wait for it
+            self._atlas.roadmap(index)
+
+    def restart(self, rows: Mask) -> None:
+        for row in np.flatnonzero(rows).tolist():
+            self._navigators[row] = self._navigator(row)
+            self._destinations.pop(row, None)
+
+    def walls(self, now: float, due: Mask, seen: Situation, point: Array) -> tuple[Array, Array]:
+        """Normals (n, k, d) and bounds (n, k) that keep the common point where every slot can be
+        reached. `point` (n, d) is the last that was agreed."""
+        consensus, self._others = self._consensus, {}
+        for row, index in enumerate(self._indices.tolist()):
+            if new := row not in self._destinations:
+                self._destinations[row] = Destination(self._atlas, index, seen.reference[row])
+            destination = self._destinations[row]
+            if not new:
+                destination.follow(point[row] + seen.offset[row])
+            if new or due[row]:
+                self._others[row] = others = self.board.others(row, now)
+                members = [Member(n.owner, n.plan.points[0], n.offset) for n in others]
+                members.append(Member(index, seen.reference[row], seen.offset[row]))
+                destination.search(members, consensus.center[row], consensus.weights[row])
+        destinations = [self._destinations[row] for row in range(len(point))]
+        normals = np.array([destination.normals for destination in destinations])
+        offsets = np.array([destination.offsets for destination in destinations])
+        return normals, offsets + (normals @ seen.offset[..., None])[..., 0]
+
+    def guide(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Way, Array]:
+        """The way by each vehicle's route, and the metres (n,) that are left of that."""
+        for row, others in self._others.items():
+            self._review(row, now, seen, float(way.waited[row]), others)
+        course, left, speed = way.to_slot.copy(), way.remaining.copy(), norm(seen.velocity)
+        fastest, direct = np.full(len(left), np.inf), np.ones(len(left), dtype=bool)
+        for row, navigator in enumerate(self._navigators):
+            heading = navigator.heading(seen.reference[row], speed[row], dt * seen.free[row])
+            if heading is not None:
+                (course[row], fastest[row]), direct[row] = heading, False
+                if row in self._others:
+                    left[row] = navigator.way_left(seen.reference[row]) or left[row]
+        remaining = norm(course)
+        if self._holds:
+            room = way.room[:, self._margins.fence.walls].min(axis=1, initial=np.inf)
+            near = _HOLDING_SIGHT * np.maximum(room, _BERTHS[0] * self._swarm.scale)
+            remaining = np.minimum(remaining, near)
+            timed = np.array([n.passage is not None for n in self._navigators])
+            remaining = np.where(
+                timed, np.minimum(remaining, fastest / self._swarm.law.gain), remaining
+            )
+        steers = np.array([n.passage is None and n.roomy for n in self._navigators])
+        guided = way._replace(
+            to_slot=unit(course) * remaining[:, None],
+            remaining=remaining,
+            ahead=unit(course),
+            fastest=fastest,
+            steers=steers
+            | (self._holds and np.array([n.passage is None for n in self._navigators])),
+            in_formation=steers & direct,
+        )
+        return guided, left
+
+    def cause(self, row: int) -> str:
+        """Why the vehicle cannot reach its goal; empty if it can."""
+        return self._destinations[row].cause if row in self._destinations else ""
+
+    @property
+    def cut_off(self) -> Mask:
+        return np.array([bool(self.cause(row)) for row in range(len(self._indices))])
+
+    @property
+    def waiting(self) -> Mask:
+        """(n,): those that have a timetable which arrives."""
+        return np.array([n.passage is not None and n.passage.arrives for n in self._navigators])
+
+    def upcoming(self, row: int, position: Array, slot: Array) -> Array:
+        return self._navigators[row].upcoming(position, slot)
+
+    def _review(
+        self, row: int, now: float, seen: Situation, waited: float, others: list[Notice]
+    ) -> None:
+        destination, navigator = self._destinations[row], self._navigators[row]
+        roadmap = self._atlas.roadmap(self._indices[row], destination.detail)
+        free, others = (
+            bool(seen.free[row] or seen.starting[row]),
+            others + self._silent(row, others),
+        )
+        own = seen.reference[row], seen.velocity[row], destination.point
+        news = navigator.review(roadmap, Seen(now, *own, free, waited > _BLOCKED, others))
+        if news is not None or (self._offsets[row] != seen.offset[row]).any():
+            self._offsets[row] = seen.offset[row]
+            rank, plan = news or navigator.told(now)
+            self.board.post(row, now, rank, seen.offset[row], plan)
+
+    def _silent(self, row: int, heard: list[Notice]) -> list[Notice]:
+        """Peers that only the tracker knows of, and that cannot make way, as if they had said so."""
+        if (peers := self._margins.peers) is None:
+            return []
+        silent = (peers.peer[row] >= 0) & (peers.yields[row] == 0)
+        silent &= ~np.isin(peers.peer[row], [notice.owner for notice in heard])
+        return [
+            Notice(int(peer), IMMOVABLE, 0 * at, Plan(np.zeros(2), np.array([at, at]), True))
+            for peer, at in zip(peers.peer[row, silent], peers.position[row, silent], strict=True)
+        ]
+
+    def _navigator(self, row: int) -> Navigator:
+        swarm, parameters, index = self._swarm, self._margins.parameters, int(self._indices[row])
+        standoffs, law = self._atlas.standoffs, swarm.law
+        gap = swarm.separation and swarm.separation + standoffs[index] + max(standoffs)
+        least, most = (share * swarm.scale for share in _BERTHS)
+        if self._holds:
+            speed = min(_HOLDING_SHARE * swarm.vehicles[index].limits.speed, law.gain * most)
+            gait = Gait(speed, law.gain * speed, most)
+            slow = min(speed, _HOLDING_PACE * law.gain * gap)
+        else:
+            allowed = pace(parameters, *np.zeros((3, len(self._indices))))
+            accel = float(allowed.accel[row])
+            speed = min(float(allowed.speed[row]), math.sqrt(accel * swarm.scale))
+            # Under a jerk limit a turn has only part of the acceleration, on average.
+            accel /= 1 + 2 * accel**2 / (parameters.jerk[row] * speed)
+            berth = max(
+                min(_BERTH * speed**2 / accel, most), least, self._atlas.space(index).needed / 2
+            )
+            gait, slow = Gait(speed, accel, berth), min(speed, math.sqrt(accel * _IN_NARROWS * gap))
+        passing = Passing(gap * swarm.stretch, gait._replace(speed=slow), 1 / law.rate)
+        return Navigator(index, gait, passing, self._holds)
