@@ -29,7 +29,12 @@ def test_a_colcon_build_flies(machine, repository, distribution, flags):
     if not flags:
         machine.run("rm -rf src build")
     prefix, setup = machine.folder / "install/refgov_ros", f"{ros}; . install/setup.bash"
-    for name in ("launch/swarm.launch.py", "config/hexagon.yaml", "msg/TrackerState.idl"):
+    for name in (
+        "launch/swarm.launch.py",
+        "config/hexagon.yaml",
+        "config/fields/hall.png",
+        "msg/TrackerState.idl",
+    ):
         assert (prefix / "share/refgov_ros" / name).is_file()
     machine.run(f"{setup}; python -c 'from refgov_ros.msg import ReferenceVelocity'")
     machine.flies(prefix / "lib/refgov_ros/refgov", setup)  # what `ros2 run` starts

@@ -10,6 +10,7 @@ import pytest
 from scenario_samples import defaults, refusal, text
 
 from refgov_ros.control.costs import Quadratic
+from refgov_ros.control.geometry import shapes
 from refgov_ros.scenario import parse, plugins
 
 PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
@@ -65,6 +66,10 @@ class Unbatched(Squared):
         return 1.0
 
 
+def own_map(dimension, reach):
+    return shapes.keep_in_ball(np.zeros(dimension), reach)
+
+
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
     folder = tmp_path / "trial-1.dist-info"
@@ -74,6 +79,7 @@ def installed(tmp_path, monkeypatch):
         f"[refgov_ros.costs]\nstiff = {__name__}:stiff\n"
         f"[refgov_ros.models]\nhollow = {__name__}:hollow\ngone = {__name__}:gone\n"
         f"[refgov_ros.constraints]\nsquared = {__name__}:Squared\nflat = {__name__}:Unbatched\n"
+        f"map = {__name__}:own_map\nbox = {__name__}:own_map\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     plugins._installed.cache_clear()
@@ -90,6 +96,12 @@ def test_a_plug_in_gets_its_keys_and_enters_the_fingerprint(installed):
     assert two.vehicles[0].cost.curvature.tolist() == [2, 2]
     assert two.fingerprint != three.fingerprint
     assert two.fingerprint == parse(cost("type: stiff, factor: 2.0")).swarm.fingerprint
+
+
+def test_a_plug_in_keeps_a_name_that_the_first_release_left_free(installed):
+    (rule,) = parse(text(constraints="{k: {type: map, reach: 7}}")).swarm.vehicles[0].rules
+    assert rule.shape.radius == 7
+    assert "reach: unknown key" in refusal(text(constraints="{k: {type: box, reach: 7}}"))
 
 
 @pytest.mark.parametrize(

@@ -30,4 +30,6 @@ def _parse(data: bytes) -> Geofence:
     if first in ("{", "["):
         document = read_json(text)
         return plan.read(document) if plan.is_plan(document) else geojson.read(document)
+    if first in ("`", "/"):
+        raise BadFile("begins with a Markdown fence or a comment; remove that")
     return ardupilot.read(text)

@@ -38,12 +38,13 @@ def _collect(item: Any, outer: Zone, fence: Geofence, depth: int) -> None:
         raise BadFile("is nested too deeply")
     _require_degrees(item.get("crs"), f"{prefix}crs")
     outer = _with_layer(outer, item, prefix)
-    kind = item["type"].lower() if isinstance(item.get("type"), str) else None
+    kind = _word(item.get("type"))
     if kind in _MEMBERS:
         for member, at in items(item.get(_MEMBERS[kind]), prefix + _MEMBERS[kind]):
             _collect(member, replace(outer, where=at), fence, depth + 1)
     elif kind == "feature":
-        if isinstance(about := item.get("properties"), dict) and about.get("type") in _ZONE_TYPES:
+        about = item.get("properties")
+        if isinstance(about, dict) and _word(about.get("type")).upper() in _ZONE_TYPES:
             outer = replace(outer, keep="out")
         if item.get("geometry") is not None:
             _collect(item["geometry"], replace(outer, where=f"{prefix}geometry"), fence, depth + 1)
@@ -64,6 +65,11 @@ def _collect(item: Any, outer: Zone, fence: Geofence, depth: int) -> None:
         raise BadFile(cause if depth else f"holds no fence: it is no plan, and {cause}")
 
 
+def _word(value: Any) -> str:
+    """A keyword in lower case; empty for anything but text."""
+    return value.strip().lower() if isinstance(value, str) else ""
+
+
 def _require_degrees(crs: Any, where: str) -> None:
     if crs is not None:
         name = as_object(as_object(crs, where).get("properties"), f"{where}.properties").get("name")
@@ -76,10 +82,9 @@ def _with_layer(zone: Zone, item: dict[str, Any], prefix: str) -> Zone:
     layer, where = item.get("layer"), f"{prefix}layer"
     if not isinstance(layer, dict) or not ("lower" in layer or "upper" in layer):
         return zone  # other programs put the name of a map's layer there
-    unit = layer.get("uom", "m")
-    if not (isinstance(unit, str) and unit.lower() in _UNITS):
+    if _word(unit := layer.get("uom", "m")) not in _UNITS:
         raise BadFile(f"{where}.uom: must be m or ft, not {shown(unit)}")
-    lower, upper = (_level(layer, end, _UNITS[unit.lower()], where) for end in ("lower", "upper"))
+    lower, upper = (_level(layer, end, _UNITS[_word(unit)], where) for end in ("lower", "upper"))
     if lower and upper and lower.reference == upper.reference and lower.height >= upper.height:
         raise BadFile(f"{where}: lower {lower.height:g} is not below upper {upper.height:g}")
     return replace(zone, keep="out", lower=lower, upper=upper)
@@ -89,10 +94,10 @@ def _level(layer: dict[str, Any], end: str, unit: float, where: str) -> Level | 
     if layer.get(end) is None:
         return None
     reference = layer.get(f"{end}Reference")
-    if not (isinstance(reference, str) and reference.upper() in _REFERENCES):
+    if _word(reference).upper() not in _REFERENCES:
         cause = f"must be one of {', '.join(_REFERENCES)}, not {shown(reference)}"
         raise BadFile(f"{where}.{end}Reference: {cause}")
-    return Level(zones.decimal(layer[end], f"{where}.{end}"), unit, reference.upper())
+    return Level(zones.decimal(layer[end], f"{where}.{end}"), unit, _word(reference).upper())
 
 
 def _place(value: Any, where: str) -> zones.Place:

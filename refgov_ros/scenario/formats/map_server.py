@@ -10,20 +10,21 @@ from refgov_ros.scenario import reader
 from refgov_ros.scenario.fields import Fraction, Number, Positive, Section, flag, validated
 from refgov_ros.scenario.files import MIB, BadFile
 from refgov_ros.scenario.formats.images import Picture
-from refgov_ros.scenario.formats.text import decode
+from refgov_ros.scenario.formats.text import decode, unquoted
 
 MAX_BYTES = MIB
+_MAYBE_QUOTED = BeforeValidator(unquoted)  # scripts that write a map often quote its numbers
 _RAW_WHITE = 255  # in mode raw, a cell's shade on this scale is its occupancy in percent
 
 
 def _zero_or_one(value: Any) -> bool:
-    return bool(value) if value in (0, 1) else flag(value)
+    return unquoted(value) == 1 if unquoted(value) in (0, 1) else flag(value)
 
 
 def _pose(value: Any) -> Any:
     if not isinstance(value, list) or len(value) != 3:
         raise ValueError("must be [x, y, yaw]")
-    return value
+    return [unquoted(item) for item in value]
 
 
 def _lower_case(value: Any) -> Any:
@@ -34,11 +35,11 @@ class MapFile(Section):
     """The keys of a map's YAML file."""
 
     image: str
-    resolution: Positive  # m per cell
+    resolution: Annotated[Positive, _MAYBE_QUOTED]  # m per cell
     origin: Annotated[tuple[Number, ...], BeforeValidator(_pose)]  # of the lower left corner
     negate: Annotated[bool, BeforeValidator(_zero_or_one)]
-    occupied_thresh: Fraction
-    free_thresh: Fraction
+    occupied_thresh: Annotated[Fraction, _MAYBE_QUOTED]
+    free_thresh: Annotated[Fraction, _MAYBE_QUOTED]
     mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(_lower_case)] = "trinary"
 
     def occupied(self, picture: Picture) -> Mask:

@@ -14,6 +14,15 @@ def decode(data: bytes) -> str:
     return reader.clean(data.decode(reader.encoding_of(data), errors="replace"))
 
 
+def unquoted(value: Any) -> Any:
+    """The number that a text spells; any other value as it is."""
+    return (
+        float(value.strip())
+        if isinstance(value, str) and reader.FLOAT.fullmatch(value.strip())
+        else value
+    )
+
+
 def read_json(text: str) -> Any:
     """Every number in the result is a float."""
     try:

@@ -1,7 +1,6 @@
 """What a geofence file says, in the same terms for every format. Numbers are as it wrote them."""
 
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -9,11 +8,11 @@ from typing import Any, Literal
 
 from refgov_ros.scenario.fields import shown
 from refgov_ros.scenario.files import BadFile
+from refgov_ros.scenario.formats.text import unquoted
 
 MAX_RING = 10_000  # vertices
 MAX_RADIUS = 1e6  # m
 SWAP_HINT = "are latitude and longitude swapped?"
-_DECIMAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 Place = tuple[float, float]  # degrees of latitude and longitude, on WGS 84
 Ring = tuple[Place, ...]
@@ -57,8 +56,7 @@ class Geofence:
 
 def decimal(value: Any, where: str) -> float:
     """A finite number, or the text of one."""
-    if isinstance(value, str) and _DECIMAL.fullmatch(value.strip()):
-        value = float(value)
+    value = unquoted(value)
     if not isinstance(value, float) or not math.isfinite(value):
         raise BadFile(f"{where}: must be a finite number, not {shown(value)}")
     return value + 0.0  # turns -0.0 into 0.0, for the fingerprint
