@@ -10,6 +10,7 @@ from refgov_ros.control.geometry.pieces import Pieces, point_distance, segment_d
 
 _FAN = 6  # children of a node
 _ROOTS = 24  # nodes that are tested without a parent
+_PAIRS = 1500
 _BITS = 16  # of each coordinate's rank, in the order along the space-filling curve
 _CHUNK = 2048  # points in one search, to bound its memory
 _ROUNDING = 1 + 1e-9
@@ -74,11 +75,14 @@ class PieceTree:
 
     def _search(self, points: Array, reach: Array, nearest: bool) -> tuple[Indices, Indices]:
         """Pairs that include all within `reach` (p,); of the `nearest` piece's distance, if so."""
-        (count, d), roots, margin = points.shape, len(self._levels[0].low), _margin(points)
+        (count, d), margin = points.shape, _margin(points)
+        # A call costs more than a few hundred pairs do, so few points start low in the tree.
+        top = max(sum(count * len(level.low) <= _PAIRS for level in self._levels) - 1, 0)
+        roots = len(self._levels[top].low)
         rows, nodes = np.repeat(np.arange(count), roots), np.tile(np.arange(roots), count)
         bound = np.full(count, np.inf if nearest else 0.0)
-        for depth, (low, high) in enumerate(self._levels):
-            if depth:
+        for depth, (low, high) in enumerate(self._levels[top:], top):
+            if depth > top:
                 rows = np.repeat(rows, _FAN)
                 nodes = (_FAN * nodes[:, None] + np.arange(_FAN)).ravel()
                 rows, nodes = rows[nodes < len(low)], nodes[nodes < len(low)]

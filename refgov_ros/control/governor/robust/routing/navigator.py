@@ -14,6 +14,7 @@ from refgov_ros.control.governor.robust.routing.passage import Passage, Passing
 from refgov_ros.control.governor.robust.routing.paths import Gait
 from refgov_ros.control.governor.robust.routing.roadmap import Field, Roadmap
 
+_REVIEWS = 4  # after which it asks whether it still needs its timetable
 _NEW_GOAL = 0.3  # of the berth: a goal that has moved so far needs a new route
 _SLOW_WHEN_TIGHT = 0.6  # what a metre with no room costs a braking vehicle, beyond itself
 _SQUEEZE = 0.03  # of the berth: less room costs as the inverse; for a holding vehicle, any does
@@ -48,6 +49,7 @@ class Navigator:
         self.roomy = True  # whether there is room here to steer round its peers
         self.routed = True  # whether the roadmap had a way
         self._rank, self._errand, self._arrived = 0.0, None, False
+        self._reviews = 0  # under a timetable
         self._told: tuple[float, float, Plan] | None = None  # when, the rank, and the plan
 
     def review(self, roadmap: Roadmap, seen: Seen) -> tuple[float, Plan] | None:
@@ -62,7 +64,9 @@ class Navigator:
         """What `review` last returned, with times that count from now."""
         assert self._told is not None
         then, standing, plan = self._told
-        return standing, plan._replace(times=plan.times - (now - then))
+        return standing, plan._replace(
+            times=plan.times - (now - then), plea=max(plan.plea - (now - then), 0.0)
+        )
 
     def heading(self, position: Array, speed: float, dt: float) -> Heading | None:
         """None if it flies straight to its slot."""
@@ -148,7 +152,9 @@ class Navigator:
             return
         if self.passage is not None:
             self.follower.locate(seen.position)
-            if self.passage.outgrown(seen.position, self.follower) or not self._meets(seen):
+            self._reviews += 1
+            over = self._reviews % _REVIEWS == 0 and not self._meets(seen)
+            if over or self.passage.outgrown(self.follower):
                 self._reroute(seen)
                 self.passage = self.passage.moved_to(self.follower) if self._meets(seen) else None
         elif (seen.blocked or not self._needs_room) and self._meets(seen):
@@ -201,7 +207,9 @@ class Navigator:
             told = self.told(seen.now)[1]
             times = np.maximum(np.append(plan.times, told.times), 0.0)
             apart = norm(told.at(times) - plan.at(times))
-            if apart.max() <= _STALE * max(self._passing.gap[0], self._leeway):
+            if plan.plea <= told.plea + self._passing.period and apart.max() <= _STALE * max(
+                self._passing.gap[0], self._leeway
+            ):
                 return None
         self._told = seen.now, standing, plan
         return standing, plan

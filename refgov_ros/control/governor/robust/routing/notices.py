@@ -14,8 +14,8 @@ from refgov_ros.control.swarm import Swarm
 
 # A notice is these columns, the offset and the plan's first point (2 d), and the knots. SILENCE is
 # the seconds since its owner sent it, and CLOCK those of the plan that had passed by then.
-_OWNER, _BOOT, _COUNT, _SILENCE, _CLOCK, _RANK, _STAYS, _DURATION, _EXTENT = range(9)
-_HEAD = 9
+_OWNER, _BOOT, _COUNT, _SILENCE, _CLOCK, _RANK, _PLEA, _STAYS, _DURATION, _EXTENT = range(10)
+_HEAD = 10
 _KNOTS = 24
 _STEPS = 2**13  # of a knot's time and of each coordinate, so that four fit in one number
 _RELAYED = 5  # notices of others in a message
@@ -30,6 +30,7 @@ class Plan(NamedTuple):
     times: Array  # (m,): rising seconds
     points: Array  # (m, d)
     stays: bool  # whether it ends at rest; else it flies on, by a way not yet planned
+    plea: float = 0.0  # s for which it asks right of way of all, to get out of theirs
 
     def at(self, times: Array | float) -> Array:
         return interpolated(times, self.times, self.points)
@@ -81,7 +82,7 @@ class NoticeBoard:
         index, d = self._indices[row], len(offset)
         notice = self._table[row, index]
         notice[_OWNER], notice[_CLOCK], notice[_RANK] = index, 0.0, rank
-        notice[_COUNT] += 1
+        notice[_COUNT], notice[_PLEA] = notice[_COUNT] + 1, plan.plea
         notice[_HEAD : _HEAD + d] = offset
         _pack(plan, notice)
         self._sent_at[row, index] = now
@@ -135,7 +136,9 @@ class NoticeBoard:
                     self._plans[row, owner] = key, _unpacked(notice, d)
                 plan = self._plans[row, owner][1]
                 passed = notice[_CLOCK] + now - self._sent_at[row, owner]
-                plan = plan._replace(times=plan.times - passed)
+                plan = plan._replace(
+                    times=plan.times - passed, plea=max(notice[_PLEA] - passed, 0.0)
+                )
                 found.append(Notice(owner, notice[_RANK], notice[_HEAD : _HEAD + d].copy(), plan))
         return found
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, dot, norm, unit
+from refgov_ros.control.arrays import Array, Mask, dot, norm, unit
 from refgov_ros.control.governor.robust.routing import rank as ranks
 from refgov_ros.control.governor.robust.routing.following import (
     Heading,
@@ -26,10 +26,12 @@ from refgov_ros.control.governor.robust.routing.timetable import (
 _WIDTHS = (7.0, 20.0)  # gaps from the route. The second is for a vehicle that finds no way out.
 _EDGE = 0.7  # of that width, and
 _USED = 0.4  # of its length: from there the lattice is laid anew
+_MOST_PLEAS = 2  # after which it takes right of way instead
+_TRAPPED_PERIODS = 9  # governor periods for which it has had no way out, before it acts
 _NEWS_PERIODS = 3  # governor periods by which another's plan may be out of date
 # In gaps:
 _ASTRAY = 1.0  # from its timetable
-_TOO_NEAR = 0.95  # to another's plan
+_TOO_NEAR = 0.97  # to another's plan
 _WARY = 1.15  # the same: it looks for a better plan, unless it knew of this when it made its own
 _ONCOMING = 2.0
 _PROGRESS = 0.7
@@ -39,7 +41,7 @@ _MOST_SAMPLES = 100  # of another's plan
 _RENEWAL = 6  # after which it is made anew in any case
 _HOLDS_UP = 8  # ahead, in which a plan that runs into us counts as held up,
 _HELD_UP = 4  # and for how long
-_TRAPPED = 4  # for which it has had no way out, and
+_PLEAS = (6, 14, 36)  # for which it may ask those with right of way to wait
 _STUCK = 20  # for which it has got nowhere, before its rank rises
 
 
@@ -63,6 +65,7 @@ class Passage:
         self._follower: PlanFollower | None = None
         self._made_at, self._expected = -np.inf, np.inf
         self._trapped_since = self._moved_at = np.inf
+        self._now, self._plea_ends, self._pleas = 0.0, -np.inf, 0
         self._moved_to = route.route.points[0]
         self.tangled = False  # whether another vehicle is close, or it is off its route for one
         self.arrives = False  # whether its timetable reaches the goal
@@ -80,9 +83,9 @@ class Passage:
     def plan(self) -> Plan:
         """With times that count from now."""
         assert self._follower is not None
-        return self._follower.rest
+        return self._follower.rest._replace(plea=max(self._plea_ends - self._now, 0.0))
 
-    def outgrown(self, position: Array, route: RouteFollower) -> bool:
+    def outgrown(self, route: RouteFollower) -> bool:
         far = route.astray > _EDGE * self._width * self._passing.gap[0]
         used = route.flown - self._from > _USED * self._lattice.length
         return bool(far or (used and not self._lattice.final))
@@ -105,66 +108,89 @@ class Passage:
         """Make the timetable anew if it needs that. Returns the vehicle's rank from now on."""
         gap, gait = self._passing.gap, self._passing.gait
         slack = (gait.speed / gait.accel / 2 + _NEWS_PERIODS * self._passing.period) / self._dt
-        own = Traveller(position, velocity, gait.accel, self._dt, gap, int(np.ceil(slack)), False)
+        own = Traveller(position, velocity, gait.accel, self._dt, gap, max(round(slack), 1), False)
         self.tangled = any(norm((n.plan.at(0.0) - position) / gap) < _ONCOMING for n in heard)
+        self._now = now
         if self._is_stuck(now, position):
             rank, self._made_at = ranks.stuck(heard), -np.inf
-        others = [self._other(own, notice, rank) for notice in heard]
-        if not self._is_due(now, own, others):
+        others = self._others(own, heard, rank)
+        if not self._is_due(own, others):
             return rank
         own = own._replace(keeps_right=self._has_oncoming(heard))
-        nearest = self._make(now, own, others)
-        if nearest.min(initial=np.inf) >= _TOO_NEAR:
+        before = self._follower
+        if not (met := self._make(own, others)).any():
             self._trapped_since = np.inf
             return rank
+        if self._plea_ends > now and before is not None and not self._has_slipped(before, own):
+            self._follower = before  # the others have yet to answer its plea
+            return rank
         self._trapped_since = min(self._trapped_since, now)
-        if now - self._trapped_since >= _TRAPPED * self._dt:
-            self._trapped_since = now
-            movable = [
-                n
-                for n, d in zip(heard, nearest, strict=True)
-                if d < _TOO_NEAR and n.rank < IMMOVABLE
-            ]
-            if self._width < _WIDTHS[1]:
-                self._width = _WIDTHS[1]
-                self._lattice = Lattice(
-                    self._space, self._route.route, self._from, gap[0], self._width
-                )
-            elif movable:
-                rank = ranks.trapped_by(min(movable, key=lambda notice: notice.rank))
-            self._make(now, own, [self._other(own, notice, rank) for notice in heard])
+        if now - self._trapped_since < _TRAPPED_PERIODS * self._passing.period or self._escape(
+            own, others, met
+        ):
+            return rank
+        self._trapped_since = now
+        if movable := [n for n, hit in zip(heard, met, strict=True) if hit and n.rank < IMMOVABLE]:
+            rank = max(rank, ranks.trapped_by(min(movable, key=lambda notice: notice.rank)))
+        self._make(own, self._others(own, heard, rank))
         return rank
 
-    def _other(self, own: Traveller, notice: Notice, rank: float) -> Other:
-        if not ranks.outranks(notice, rank, self._index):
-            return Other(notice.plan, False)
-        soon = notice.plan.at(self._dt * np.arange(_HOLDS_UP))
-        held_up = norm((soon - own.position) / own.gap).min() < 1
-        return Other(notice.plan, True, held_up * _HELD_UP * self._dt)
+    def _others(self, own: Traveller, heard: Sequence[Notice], rank: float) -> list[Other]:
+        others = []
+        for notice in heard:
+            if ranks.outranks(notice, rank, self._index):
+                soon = notice.plan.at(self._dt * np.arange(_HOLDS_UP))
+                held_up = norm((soon - own.position) / own.gap).min() < 1
+                others.append(Other(notice.plan, np.inf, held_up * _HELD_UP * self._dt))
+            else:
+                others.append(Other(notice.plan, notice.plan.plea * (self._plea_ends <= self._now)))
+        return others
 
-    def _is_due(self, now: float, own: Traveller, others: Sequence[Other]) -> bool:
-        if self._follower is None or now - self._made_at > _RENEWAL * self._dt:
-            return True
-        if self._follower.astray(own.position) > _ASTRAY * own.gap[0]:
+    def _escape(self, own: Traveller, others: Sequence[Other], met: Mask) -> bool:
+        """Look further afield for a way out; else plead for the time to take one."""
+        if self._width < _WIDTHS[1]:
+            self._width, route = _WIDTHS[1], self._route.route
+            self._lattice = Lattice(self._space, route, self._from, own.gap[0], self._width)
+            if not (met := self._make(own, others)).any():
+                return True
+        if self._pleas >= _MOST_PLEAS:
+            self._pleas = 0
+            return False
+        for wait in self._dt * np.array(_PLEAS):
+            waiting = [
+                other._replace(delay=wait, waits=True) if hit else other
+                for other, hit in zip(others, met, strict=True)
+            ]
+            if not self._make(own, waiting).any():
+                self._plea_ends, self._pleas = (
+                    self._now + wait + _HELD_UP * self._dt,
+                    self._pleas + 1,
+                )
+                self._trapped_since = np.inf
+                return True
+        return False
+
+    def _has_slipped(self, follower: PlanFollower, own: Traveller) -> bool:
+        return follower.astray(own.position) > _ASTRAY * own.gap[0]
+
+    def _is_due(self, own: Traveller, others: Sequence[Other]) -> bool:
+        if self._follower is None or self._now - self._made_at > _RENEWAL * self._dt:
             return True
         nearest = self._nearest(own, others).min(initial=np.inf)
-        return bool(nearest < _TOO_NEAR or nearest < min(_WARY, 0.95 * self._expected))
+        worse = nearest < max(_TOO_NEAR, min(_WARY, _TOO_NEAR * self._expected))
+        return bool(worse or self._has_slipped(self._follower, own))
 
     def _nearest(self, own: Traveller, others: Sequence[Other]) -> Array:
-        """(others,): gaps by which the timetable misses each that has right of way."""
-        plan, found = self.plan, np.full(len(others), np.inf)
-        for place, other in enumerate(others):
-            if other.right_of_way:
-                until = max(plan.times[-1], plan.stays * other.plan.times[-1], 0.0)
-                found[place] = closest(plan, other, own, until)
-        return found
+        """(others,): gaps by which the timetable misses each, while that has right of way."""
+        return np.array([closest(self.plan, other, own) for other in others])
 
-    def _make(self, now: float, own: Traveller, others: Sequence[Other]) -> Array:
+    def _make(self, own: Traveller, others: Sequence[Other]) -> Mask:
+        """Returns the others that even the best timetable runs into."""
         plan, self.arrives = timetable(self._space, self._lattice, own, others)
         self._follower = PlanFollower(plan, self._passing.gait, self._passing.period)
         nearest = self._nearest(own, others)
-        self._made_at, self._expected = now, nearest.min(initial=np.inf)
-        return nearest
+        self._made_at, self._expected = self._now, nearest.min(initial=np.inf)
+        return nearest < _TOO_NEAR
 
     def _is_stuck(self, now: float, position: Array) -> bool:
         """Whether it has long stayed in one place, though it was not waiting for anyone to pass."""

@@ -38,8 +38,8 @@ class Route(NamedTuple):
 
 
 def interpolated(at: Array | float, stations: Array, points: Array) -> Array:
-    """(..., d): points (m, d) that stand at rising `stations` (m,), in between."""
-    return np.stack([np.interp(at, stations, axis) for axis in points.T], axis=-1)
+    """(d,) or (k, d): points (m, d) that stand at rising `stations` (m,), in between."""
+    return np.array([np.interp(at, stations, axis) for axis in points.T]).T
 
 
 def lengths(points: Array) -> Array:

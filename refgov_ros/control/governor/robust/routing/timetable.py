@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.control.geometry.hull import segment_distance
 from refgov_ros.control.governor.robust.routing.lattice import Lattice
 from refgov_ros.control.governor.robust.routing.notices import Plan
 from refgov_ros.control.governor.robust.routing.space import FreeSpace
@@ -17,15 +18,16 @@ from refgov_ros.control.governor.robust.routing.space import FreeSpace
 _MOST_STEPS = 320
 _SPARE_STEPS = 20  # beyond the others' plans and its own way, for getting out of theirs
 # The cost of being near another vehicle, by the distance in gaps:
-_DISTANCES = (0.0, 0.95, 1.0, 1.2, 1.7)
+_DISTANCES = (0.0, 1.0, 1.06, 1.2, 1.55)
 _WITH_RIGHT = (2000.0, 300.0, 12.0, 2.0, 0.0)  # one with right of way,
 _OUT_OF_TIME = 8.0  # at most, if that one is there a little earlier or later,
 _WITHOUT_RIGHT = (0.8, 0.8, 0.6, 0.3, 0.0)  # one that will make way,
 _AT_REST = 4.0  # and times that, if it must first get going
+_NEIGHBOUR = 0.9  # gaps: one that parks nearer to the goal is on it
 _MOVE = 0.15  # of a whole step, against staying
 _HASTE = 5.0  # for each step by which a move is too long
-_TIGHT, _AMPLE = 0.7, 0.25  # the cost of no room at all, and the gaps of room that cost nothing
-_HOGGING = 0.6  # of leaving no room on the left, where others come the other way
+_TIGHT, _AMPLE = 1.0, 0.25  # the cost of no room at all, and the gaps of room that cost nothing
+_HOGGING = 1.0  # of leaving no room on the left, where others come the other way
 _DAWDLING = 0.002  # for each step still to go: of two equal ways, it prefers to wait late
 _SWERVE = 6.0  # for each step from where its inertia lets it be
 _STARTS = 7  # nodes from which it may set out
@@ -48,8 +50,9 @@ class Other(NamedTuple):
     """Another vehicle. The times of its plan count from now."""
 
     plan: Plan
-    right_of_way: bool
+    right_of_way: float  # s for which it has that
     delay: float = 0.0  # s for which we hold it up, whatever its plan says
+    waits: bool = False  # whether it is asked to make way for so long
 
 
 def timetable(
@@ -64,7 +67,6 @@ def timetable(
     last = max((o.plan.times[-1] + o.delay for o in others if o.right_of_way), default=0.0)
     count = int(min(max(last, 0.0) / own.dt + 1.3 * to_go[starts[0]] + _SPARE_STEPS, _MOST_STEPS))
     costs = _meetings(lattice, own, others, count)
-    # A neighbour that parks beside the goal is no reason to keep away from it.
     passing = np.maximum(costs[:, lattice.goal] - costs[-1, lattice.goal], 0.0)
     staying = np.append(np.cumsum(passing[:0:-1])[::-1], 0.0) * lattice.final
     costs += _standing(lattice, own, to_go)
@@ -76,12 +78,24 @@ def timetable(
     return Plan(times, _smoothed(space, points), lattice.final or not arrives), arrives
 
 
-def closest(plan: Plan, other: Other, own: Traveller, until: float) -> float:
-    """The least distance in gaps between a plan and another vehicle's, from now `until` then."""
-    times = np.arange(0.0, until + own.dt, own.dt / 2)
-    present = other.plan.stays | (times - other.delay <= other.plan.times[-1])
-    apart = (plan.at(times) - _delayed(other, times)) / own.gap
-    return float(norm(apart[present]).min(initial=np.inf))
+def closest(plan: Plan, other: Other, own: Traveller) -> float:
+    """The least distance in gaps between a plan and another's, while that has right of way."""
+    if other.right_of_way <= 0:
+        return np.inf
+    until = max(plan.times[-1], plan.stays * (other.plan.times[-1] + other.delay), 0.0)
+    times = np.arange(0.0, min(until, _MOST_STEPS * own.dt) + own.dt, own.dt / 2)
+    times = times[_binding(other, times)]
+    return float(norm((plan.at(times) - _delayed(other, times)) / own.gap).min(initial=np.inf))
+
+
+def _present(other: Other, times: Array) -> Mask:
+    return other.plan.stays | (times - other.delay <= other.plan.times[-1])
+
+
+def _binding(other: Other, times: Array) -> Mask:
+    return (
+        _present(other, times) & (times < other.right_of_way) & (times >= other.waits * other.delay)
+    )
 
 
 def _delayed(other: Other, times: Array) -> Array:
@@ -93,19 +107,16 @@ def _meetings(lattice: Lattice, own: Traveller, others: Sequence[Other], count: 
     times = own.dt * np.arange(count)
     firm, loose, soft = np.zeros((3, count, len(lattice.points)), dtype=np.float32)
     for other in others:
-        steps = np.flatnonzero(other.plan.stays | (times - other.delay <= other.plan.times[-1]))
-        if not len(steps):
-            continue
-        points = _delayed(other, times[steps])
-        if other.right_of_way:
-            _stamp(firm, lattice, own, steps, points, _WITH_RIGHT)
-            if other.delay:
-                _stamp(loose, lattice, own, steps, other.plan.at(times[steps]), _WITH_RIGHT)
-        else:
+        points, present = _delayed(other, times), _present(other, times)
+        _stamp(firm, lattice, own, _binding(other, times), points, _WITH_RIGHT)
+        if other.delay:  # if it is not held up after all, or does not back off while it waits
+            hoped = points if other.waits else other.plan.at(times)
+            _stamp(loose, lattice, own, present, hoped, _WITH_RIGHT)
+        if other.right_of_way < np.inf:
             resting = norm(points - points[0]) < lattice.step
-            resting &= resting[-1] | (steps <= 2 * own.slack)
-            weight = np.where(resting, _AT_REST, 1.0)[:, None]
-            _stamp(soft, lattice, own, steps, points, _WITHOUT_RIGHT, weight)
+            resting &= resting[-1] | (times <= 2 * own.slack * own.dt)
+            weight = np.where(resting, _AT_REST, 1.0)[present, None]
+            _stamp(soft, lattice, own, present, points, _WITHOUT_RIGHT, weight)
     near = np.minimum(firm, _OUT_OF_TIME)
     np.minimum(loose, _OUT_OF_TIME, out=loose)
     for shift in range(1, own.slack + 1):
@@ -118,18 +129,28 @@ def _stamp(
     costs: Array,
     lattice: Lattice,
     own: Traveller,
-    steps: Indices,
+    when: Mask,
     points: Array,
     scale: Sequence[float],
     weight: Array | float = 1.0,
 ) -> None:
-    """Raise `costs` round the points (m, d) that a vehicle is at in these steps."""
-    moved = np.append(True, (points[1:] != points[:-1]).any(axis=1))
-    points, same = points[moved], np.cumsum(moved) - 1
+    """Raise `costs` round the points (count, d) that a vehicle is at, in the steps `when`.
+
+    It counts as everywhere within half a step of each, or two could pass between two steps.
+    """
+    if not when.any():
+        return
+    way = np.gradient(points, axis=0)[when] / own.gap
+    steps, points = np.flatnonzero(when), points[when]
+    moved = np.append(True, (points[1:] != points[:-1]).any(axis=1) | way[:-1].any(axis=1))
+    points, way, same = points[moved], way[moved, None], np.cumsum(moved) - 1
     nodes = lattice.nearby[lattice.nearest(points)[:, 0]]
-    values = np.interp(norm((lattice.points[nodes] - points[:, None]) / own.gap), _DISTANCES, scale)
+    apart = segment_distance((lattice.points[nodes] - points[:, None]) / own.gap, -way / 2, way)
+    if lattice.final:  # one that parks close beside the goal is no reason to keep away from it
+        beside = norm((points[-1] - lattice.points[lattice.goal]) / own.gap)
+        apart[-1] *= max(_DISTANCES[-2] / max(beside, _NEIGHBOUR), 1.0)
     at = steps[:, None], nodes[same]
-    costs[at] = np.maximum(costs[at], values[same] * weight)
+    costs[at] = np.maximum(costs[at], np.interp(apart, _DISTANCES, scale)[same] * weight)
 
 
 def _standing(lattice: Lattice, own: Traveller, to_go: Array) -> Array:
