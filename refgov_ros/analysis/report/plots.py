@@ -20,10 +20,14 @@ _BUCKETS = 1024  # of a chart
 _LINES = 20  # vehicles up to which each has a line of its own
 _POINTS = 16_000  # spans of time in the trajectories, times vehicles
 _CELLS = 2_000_000  # distances computed at a time
+_STROKES = 60_000  # parts of obstacles in the picture: a few MB, and a fraction of a second
 _CHARTS = {
     "distance": ("Distance to the optimum (m)", "From each vehicle to its optimal slot."),
     "disagreement": ("Disagreement (m)", "From the swarm's mean position, less the offsets."),
-    "clearance": ("Clearance (m)", "To the nearest wall or obstacle; negative is outside."),
+    "clearance": (
+        "Clearance (m)",
+        "From the body to the nearest wall or obstacle; negative is outside.",
+    ),
     "margin": ("Margin (m)", "The tracker's own: the room left if it held its reference."),
     "separation": (
         "Separation (m)",
@@ -68,6 +72,7 @@ class Plots:
         self._swarm = swarm = scenario.swarm
         self._engaged = trajectory.engaged
         self._fence, total = Fence(swarm.vehicles), len(swarm.vehicles)
+        self._starts = np.array([vehicle.start for vehicle in swarm.vehicles])
         self._lines = total if total <= _LINES else 1
         self._charts = {key: Envelope(1 if key == "separation" else self._lines) for key in _CHARTS}
         # A frame is the time, the optimum, then each vehicle's position, reference and clearance.
@@ -100,8 +105,7 @@ class Plots:
         optimum = np.full(d, np.nan) if segment.optimum is None else segment.optimum
         flying = samples.judged.sum(axis=1)
         mean = np.nansum(common, axis=1) / np.where(flying > 1, flying, np.nan)[:, None]
-        clearance, apart = self._fence.distances(position).min(axis=2), self._closest(position)
-        clearance[clearance > FAR / 2] = np.nan
+        clearance, apart = self._clearance(position), self._closest(position)
         charts["distance"].add(times, norm(common - optimum))
         charts["disagreement"].add(times, norm(common - mean[:, None]))
         charts["clearance"].add(times, clearance)
@@ -130,6 +134,14 @@ class Plots:
         broken = (least < -rounding) | (apart < self._swarm.separation - rounding)
         if broken.any():
             self._kept.setdefault("broken", frames[broken.argmax()].copy())
+
+    def _clearance(self, position: Array) -> Array:
+        """(T, N, d) to (T, N). The search among obstacles is given no missing position."""
+        known = np.isfinite(norm(position))
+        least = self._fence.distances(np.where(known[..., None], position, self._starts)).min(
+            axis=2
+        )
+        return np.where(known & (least < FAR / 2), least, np.nan)
 
     def _closest(self, position: Array) -> Array:
         """(T, N, d) to (T,): the least distance between two vehicles."""
@@ -185,15 +197,21 @@ class Plots:
         points = np.vstack((each[..., :d].reshape(-1, d), optimum))
         points = points[np.abs(points).max(axis=1) < self._swarm.absurd]
         if not len(points):
-            points = np.array([vehicle.start for vehicle in self._swarm.vehicles])
-        origin, half, shapes = scenery(self._swarm, points)
+            points = self._starts
+        view = scenery(self._swarm, points, _STROKES)
+        origin = view.centre
         broken, opening = None, self._kept.get("whole", frames[-1])[0]
         if summary.violation:
             opening = summary.violation.time
             nearest = np.abs(frames[:, 0] - summary.violation.time).argmin()
             broken = each[nearest, self._swarm.names.index(summary.violation.vehicle), :d] - origin
         return {
-            "scene": {"origin": origin.tolist(), "half": half, "shapes": shapes},
+            "scene": {
+                "origin": origin.tolist(),
+                "half": view.half,
+                "shapes": view.shapes,
+                "caveat": view.caveat,
+            },
             "violation": broken,
             "opening": float(opening),
             "frames": {

@@ -78,6 +78,7 @@ def _about(recording: Recording, summary: Summary) -> dict[str, Any]:
     return {
         "names": swarm.names,
         "separation": swarm.separation,
+        "radii": [vehicle.radius for vehicle in swarm.vehicles],
         "duration": summary.duration or 1e-3,
         "moments": [(name, found.time) for name, found in moments.items() if found],
     }

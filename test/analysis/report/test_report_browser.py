@@ -67,6 +67,18 @@ def test_the_slider_moves_the_swarm(flights, visit, name, start):
     expect(page.locator("#time")).not_to_have_text("0.00 s")
 
 
+@pytest.mark.parametrize("name", ["map_hall", "geofence_field"])
+def test_a_map_or_a_geofence_is_drawn_and_stays_under_the_flight(tmp_path, visit, name):
+    answer("simulate", name, "--duration=1", "--out", tmp_path / "bag")
+    page = visit(answer("report", tmp_path / "bag"))
+    whole = picture(page)
+    page.evaluate("show(0); show(data.opening)")
+    assert picture(page) == whole
+    page.evaluate("data.scene.shapes.forEach((s) => { s.prism = null; }); scene.keptView = null")
+    page.evaluate("show(data.opening)")
+    assert picture(page) != whole
+
+
 def test_an_unsafe_flight_opens_at_its_violation_in_any_window(flights, visit):
     report = answer("report", flights("BLOWN").bag, status=1)
     page = visit(report)

@@ -1,5 +1,5 @@
 // The trajectories over the fence and the obstacles. Points are relative to `data.scene.origin`.
-const FORBIDDEN = "#eceff4", WALL = "#46526a", OBSTACLE = "rgba(70, 82, 106, 0.28)";
+const FORBIDDEN = "#eceff4", BEYOND = "#d9dee7", WALL = "#46526a", OBSTACLE = "rgba(70, 82, 106, 0.28)";
 
 class Scene {
   constructor(canvas) {
@@ -55,10 +55,27 @@ class Scene {
     const corners = [[x, y, z], [-x, y, z], [x, -y, z], [-x, -y, z]].map((p) => this.turned(p));
     this.fit ??= [0, 1].map((i) => Math.max(...corners.map((p) => Math.abs(p[i]))));
     this.scale = this.zoom * Math.min(Math.max(this.width / 2 - (this.solid ? 66 : 24), 1) / this.fit[0], (this.height / 2 - 20) / this.fit[1]);
+    this.backdrop();
+    this.vehicles(frame);
+  }
+
+  // All that does not move. It is kept while the view stays, since a map takes long to draw.
+  backdrop() {
+    const { canvas, pen } = this, view = String([canvas.width, canvas.height, this.scale, this.shift, this.yaw, this.tilt]);
+    if (!canvas.width || !canvas.height) return;
+    if (view === this.keptView) return pen.drawImage(this.kept, 0, 0, canvas.width / devicePixelRatio, canvas.height / devicePixelRatio);
     if (this.solid) this.ground();
     data.scene.shapes.forEach((shape) => this.shape(shape));
     if (!this.solid) this.grid();
-    this.vehicles(frame);
+    if (data.scene.caveat) {
+      const wide = pen.measureText(data.scene.caveat).width + 8;
+      pen.fillStyle = "#fff";
+      pen.fillRect(this.width - wide, 0, wide, 20);
+      label(pen, data.scene.caveat, this.width - 4, 10, "right", ALARM);
+    }
+    this.keptView = view;
+    this.kept = Object.assign(this.kept ?? element("canvas"), { width: canvas.width, height: canvas.height });
+    this.kept.getContext("2d").drawImage(canvas, 0, 0);
   }
 
   grid() {
@@ -94,8 +111,39 @@ class Scene {
     });
   }
 
-  shape({ name, obstacle, faces, ball, dots, anchor }) {
+  // One path for many polygons, so that no seam shows where two meet.
+  polygons(list, fill, edge, width) {
     const { pen } = this;
+    pen.beginPath();
+    list.forEach((corners) => trace(pen, corners.map(this.at)));
+    Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: width });
+    if (fill) pen.fill();
+    if (edge) pen.stroke();
+  }
+
+  prism({ sides, tiles, heights: [bottom, top] }, obstacle) {
+    const { pen } = this, lifted = (list, z) => list.map((corners) => corners.map(([x, y]) => [x, y, z]));
+    if (!this.solid) {
+      if (!obstacle) pen.globalCompositeOperation = "destination-over";
+      this.polygons(tiles, obstacle ? OBSTACLE : BEYOND);
+      pen.globalCompositeOperation = "source-over";
+      return this.polygons(sides, null, WALL, 1.2);
+    }
+    const ink = (alpha) => `rgba(70, 82, 106, ${alpha})`;
+    this.polygons(lifted(tiles, bottom), ink(0.12));
+    for (const [a, b] of sides) {
+      const wall = [[...a, bottom], [...b, bottom], [...b, top], [...a, top]];
+      // The staves of a curve would run together if each had its lines.
+      const wide = Math.hypot(a[0] - b[0], a[1] - b[1]) * this.scale > 8;
+      this.polygons([[...wall, wall[0]]], ink(obstacle ? 0.1 : 0.04), wide && ink(0.25), 0.8);
+    }
+    if (obstacle) this.polygons(lifted(tiles, top), ink(0.16));
+    for (const z of [bottom, top]) this.polygons(lifted(sides, z), null, ink(0.6), 0.8);
+  }
+
+  shape({ name, obstacle, prism, faces, ball, dots, anchor }) {
+    const { pen } = this;
+    if (prism) this.prism(prism, obstacle);
     pen.beginPath();
     if (ball) pen.arc(...this.at(ball.center), ball.radius * this.scale, 0, 2 * Math.PI);
     if (!this.solid) faces.forEach((face) => trace(pen, face.map(this.at)));
@@ -142,6 +190,7 @@ class Scene {
         stroke(pen, [here, this.at([x, y, -data.scene.half[2]])], `${colour}70`, 1, [2, 3]);
       }
       if (data.separation) disc(pen, here, (data.separation / 2) * this.scale, `${colour}22`);
+      if (data.radii[i]) disc(pen, here, data.radii[i] * this.scale, `${colour}44`, colour, 1);
       if (reference) {
         stroke(pen, [here, reference], colour, 1, [2, 2]);
         disc(pen, reference, few ? 3.5 : 2, "#fff", colour);
