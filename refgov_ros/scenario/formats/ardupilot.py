@@ -12,6 +12,7 @@ from refgov_ros.scenario.formats import zones
 from refgov_ros.scenario.formats.zones import Geofence, Place, Side, Zone
 
 _HEADER = ["QGC", "WPL", "110"]
+_MAX_LINES = 200_000
 _COLUMNS = 12  # index, current, frame, command, four parameters, latitude, longitude, two more
 _VERTEX: dict[float, Side] = {5001: "in", 5002: "out"}  # MAV_CMD_NAV_FENCE_POLYGON_VERTEX_*
 _CIRCLE: dict[float, Side] = {5003: "in", 5004: "out"}  # MAV_CMD_NAV_FENCE_CIRCLE_*
@@ -33,6 +34,8 @@ class _Item(NamedTuple):
 
 
 def read(text: str) -> Geofence:
+    if text.count("\n") > _MAX_LINES:
+        raise BadFile(f"has more than the limit of {_MAX_LINES:,} lines")
     rows = [
         (words, f"line {number}")
         for number, line in enumerate(text.split("\n"), 1)

@@ -15,6 +15,7 @@ from refgov_ros.scenario.formats import zones
 from refgov_ros.scenario.formats.zones import Geofence, Ring, Zone
 
 _NO_AREA = ("linestring", "networklink")  # a link is never followed
+_MAX_DEPTH = 200  # of elements
 _PACKINGS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # zipfile unpacks the others without bound
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError, ValueError)
 
@@ -71,13 +72,14 @@ def read(text: str) -> Geofence:
 
 
 class _Collector(ContentHandler):
-    """Keeps no tree, so neither size nor depth costs much."""
+    """Gathers the zones as the parser meets them, and keeps no tree."""
 
     def __init__(self, parser: Any, skipped: int) -> None:
         super().__init__()
         self.fence, self.skipped = Geofence([], "any"), skipped  # lines before the parser's first
         self._parser = parser
         self._open: Counter[str] = Counter()
+        self._depth = 0
         self._text: list[str] = []
         self._outlines: list[Ring] = []
         self._holes: list[Ring] = []
@@ -89,6 +91,9 @@ class _Collector(ContentHandler):
         if tag == "polygon" and self._open[tag]:
             raise BadFile(f"line {line}: a Polygon inside a Polygon")
         self._open[tag] += 1
+        self._depth += 1
+        if self._depth > _MAX_DEPTH:
+            raise BadFile("is nested too deeply")
         if tag in _NO_AREA:
             self.fence.left_out.append(f"the {name} on line {line}")
 
@@ -99,6 +104,7 @@ class _Collector(ContentHandler):
     def endElement(self, name: str) -> None:
         tag = _tag(name)
         self._open[tag] -= 1
+        self._depth -= 1
         where = f"line {self._lines[tag]}"
         if tag == "linearring":
             ring, self._text = _ring("".join(self._text), where), []

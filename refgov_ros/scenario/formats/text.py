@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from refgov_ros.scenario import reader
@@ -47,11 +48,11 @@ def as_object(value: Any, where: str) -> dict[str, Any]:
     return value
 
 
-def items(value: Any, where: str) -> list[tuple[Any, str]]:
+def items(value: Any, where: str) -> Iterator[tuple[Any, str]]:
     """The items of a list, each with where it stands."""
     if not isinstance(value, list):
         raise BadFile(f"{where}: must be a list, not {shown(value)}")
-    return [(item, f"{where}[{index}]") for index, item in enumerate(value)]
+    return ((item, f"{where}[{index}]") for index, item in enumerate(value))
 
 
 def pair(value: Any, where: str) -> tuple[Any, Any]:

@@ -79,6 +79,8 @@ CASES = {
     "line 2: not valid JSON": "{\n,}",
     "'geoFence' stands twice": '{"geoFence": {}, "geoFence": {}}',
     "nested too deeply": "[" * 100_000,
+    "too deeply": "<a>" * 1000,
+    "the limit of 200,000 lines": "1 1\n" * 200_001,
     "is nested too": '{"type": "Feature", "geometry": ' * 20 + "null" + "}" * 20,
     "radius: must be a finite number, not nan": PLAN.replace('"radius": 4', '"radius": NaN'),
     "a radius is above 0": PLAN.replace('"radius": 4', '"radius": 0'),

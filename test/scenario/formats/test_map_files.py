@@ -16,6 +16,7 @@ GREY = np.array(
 FREE = (GREY > 205)[::-1]
 PLAIN = "\n".join(" ".join(map(str, row)) for row in GREY)
 WIDE = GREY.astype(np.uint16) * 257
+HEADER_END = 33  # bytes into a PNG
 IMAGES = {
     "plain": f"P2\n# a\n5 3 # b\n255\n# c\n{PLAIN}\n".encode(),
     "plain from Windows": f"\ufeffP2\n5 3\n255\n{PLAIN}\n".replace("\n", "\r\n").encode(),
@@ -26,6 +27,11 @@ IMAGES = {
     "16-bit png": png(WIDE),
     **{f"png {mode}": png(GREY, mode) for mode in ("RGB", "RGBA", "LA", "P")},
 }
+
+
+def chunk(content):
+    """Of a PNG, from its name and its data."""
+    return struct.pack(">I", len(content) - 4) + content + struct.pack(">I", zlib.crc32(content))
 
 
 def free_cells(path):
@@ -61,7 +67,9 @@ def test_colours_are_averaged_and_what_is_transparent_is_unknown(tmp_path):
     pixels = np.full((3, 5, 4), 255, dtype=np.uint8)
     pixels[2, :3] = (255, 255, 0, 255), (255, 150, 255, 255), (255, 255, 255, 254)
     assert free_cells(map_file(tmp_path, png(pixels)))[0] == [False, True, False, True, True]
-    for image in (png(GREY, transparency=255), png(WIDE, transparency=65535)):
+    wide = png(WIDE)  # older releases of Pillow cannot write its transparent shade
+    wide = wide[:HEADER_END] + chunk(b"tRNS\xff\xff") + wide[HEADER_END:]
+    for image in (png(GREY, transparency=255), wide):
         assert free_cells(map_file(tmp_path, image)) == (GREY == 254)[::-1].tolist()
 
 
@@ -88,7 +96,7 @@ def test_the_fingerprint_covers_cells_and_placement_but_not_line_ends(tmp_path):
 def png_of_size(side):
     """A small file whose header claims a large image."""
     data, header = png(GREY), b"IHDR" + struct.pack(">IIBBBBB", side, side, 8, 0, 0, 0, 0)
-    return data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:]
+    return data[:8] + chunk(header) + data[HEADER_END:]
 
 
 @pytest.mark.parametrize(
