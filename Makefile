@@ -19,7 +19,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # pip compiles nothing here, to start sooner, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run setup test test-browser test-install test-jazzy test-netns campaign bench lint clean
+.PHONY: run setup test test-browser test-install test-jazzy test-netns campaign bench fields lint clean
 .DELETE_ON_ERROR:
 
 run: $(VENV)/.run  ## Fly the default scenario on a ROS 2 graph. ARGS go to `refgov run`.
@@ -51,6 +51,9 @@ campaign: $(VENV)/.run  ## The full random campaigns. ARGS go to benchmarks.camp
 
 bench: $(VENV)/.bench  ## Speed and scale, beside the peers. ARGS go to benchmarks.
 	"$(BIN)/python" -m benchmarks $(ARGS)
+
+fields: $(VENV)/.run  ## Published worlds, puzzles, fences and maps, from the folder DATA.
+	"$(BIN)/python" -m benchmarks.fields "$(DATA)" $(ARGS)
 
 lint: $(VENV)/.test  ## Style, types and import rules.
 	"$(BIN)/ruff" check .

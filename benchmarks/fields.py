@@ -13,13 +13,17 @@ import numpy as np
 import yaml
 from joblib import Parallel, delayed
 
+from benchmarks import crossings
 from benchmarks.pace_scenes import Flown, fly
 from benchmarks.swarms import Keys
+from refgov_ros.errors import InputError
+from refgov_ros.scenario.files import BadFile
 from refgov_ros.sim.campaigns.worlds import World, document, squares
 
 # The seconds within which a run must end, the share that must, and the most that the mean may be.
 KINDS = {"forest": (60, 1, 24), "maze_sparse": (60, 1, 30), "maze_dense": (120, 14 / 15, 61)}
 _PUZZLE_SECONDS = 60
+_DETOUR, _SETTLING = 1.6, 5.0  # times the shortest route's seconds, and more, for a crossing
 
 
 def world(boxes: Path, mission: Path) -> Keys:
@@ -71,3 +75,38 @@ def puzzles(folder: Path) -> bool:
         text = f"{file.stem}: {run.seconds:.1f} s, broken: {run.broken or 'nothing'}"
         met &= _say(math.isfinite(run.seconds) and not run.broken, text)
     return met and bool(files)
+
+
+def _crossed(file: Path) -> tuple[bool, str]:
+    try:
+        scene = (crossings.over_map if file.suffix == ".yaml" else crossings.over_fence)(file)
+    except (InputError, BadFile) as refusal:
+        return "no_fence" in file.name, f"{file.name}: refused: {refusal}"
+    allowed = _DETOUR * scene.shortest + _SETTLING
+    run = fly(scene.keys, longest=2 * allowed)
+    return run.seconds <= allowed and not run.broken, (
+        f"{file.name}: {run.seconds:.1f} s, {run.seconds / scene.shortest:.2f} times the shortest "
+        f"route's (target {allowed:.1f} s), broken: {run.broken or 'nothing'}"
+    )
+
+
+def crossed(folder: Path) -> bool:
+    files = [*sorted((folder / "fences").iterdir()), *sorted((folder / "maps").glob("*.yaml"))]
+    results = Parallel(-1, return_as="generator")(delayed(_crossed)(file) for file in files)
+    return sum(_say(*result) for result in results) == len(files) > 0
+
+
+PARTS = {part.__name__: part for part in (worlds, puzzles, crossed)}
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("names", nargs=-1, type=click.Choice(list(PARTS)))
+def main(folder: Path, names: tuple[str, ...]) -> None:
+    """Fly the named parts of FOLDER, or all. Exits 1 if one misses its target."""
+    met = [PARTS[name](folder.resolve()) for name in names or PARTS]
+    raise SystemExit(int(not all(met)))
+
+
+if __name__ == "__main__":
+    main()

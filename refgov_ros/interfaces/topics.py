@@ -44,6 +44,7 @@ TRACKER_STATE = Topic("tracker_state", "refgov_ros/msg/TrackerState", JOURNAL, Q
 CERTIFIED_MOTION = Topic("certified_motion", "refgov_ros/msg/CertifiedMotion", NEWEST, NEWEST)
 REFERENCE_VELOCITY = Topic("reference_velocity", "refgov_ros/msg/ReferenceVelocity", Qos(), RADIO)
 GOVERNOR_STATE = Topic("governor_state", "refgov_ros/msg/GovernorState", JOURNAL, NEWEST)
+PATH = Topic("path", "nav_msgs/msg/Path", LATCHED, LATCHED)
 SEPARATION = Topic("separation", "refgov_ros/msg/Separation", RADIO, Qos(False, depth=DEEP))
 ENGAGED = Topic("engaged", "std_msgs/msg/Bool", LATCHED, LATCHED)
 ORDERS = Topic("orders", "refgov_ros/msg/Orders", LATCHED, Qos(latched=True))

@@ -8,6 +8,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+from refgov_ros.control.governor.robust.routing.need import plans_routes
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
 from refgov_ros.scenario.autopilot import check_flight, require_mavlink
@@ -148,9 +149,15 @@ def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Proces
         own = f"--nodes={','.join(nodes)}", f"--vehicles={vehicles}"
         return Process(name, nodes, (*own, *shared))
 
-    controllers, simulator = ("tracker", "governor"), ("simulator",) * setup.simulated
+    controllers: tuple[str, ...] = ("tracker", "governor")
+    simulator = ("simulator",) * setup.simulated
     if setup.backend == "mavlink":
         yield from (process(f"{name}.bridge", ("bridge",), name) for name in names)
+    # Planning a route takes longer than a tracker's tick may wait, unless time waits too.
+    shares = layout != "node" and names and not (setup.simulated and setup.lockstep)
+    if shares and plans_routes(scenario.swarm):
+        controllers = controllers[:1]
+        yield process("swarm.governors", ("governor",))
     if layout == "one" and names:
         yield process("swarm", (*simulator, *controllers))
     elif simulator:

@@ -13,6 +13,7 @@ from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.ticks import tick_governor
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.orders import Orders
+from refgov_ros.nodes.route_display import RouteDisplay
 from refgov_ros.nodes.runtime.base import (
     Info,
     LoopNode,
@@ -48,6 +49,7 @@ class GovernorNode(LoopNode):
 
         self._requests = self.publisher(topics.REFERENCE_VELOCITY)
         self._states = self.publisher(topics.GOVERNOR_STATE)
+        self._route = RouteDisplay(self)
         radio = topics.REFERENCE_VELOCITY
         self._neighbours = {
             i: self.inbox(radio, radio.of(swarm.names[i]), raw=True) for i in swarm.senders[index]
@@ -191,6 +193,8 @@ class GovernorNode(LoopNode):
 
     def chores(self, now: float) -> None:
         self._orders.chores(now)
+        if self._ticks and self._route.due(now):
+            self._route.publish(self._state.header, self._governor.route(0))
         if self._health.due(now):
             state = self._state
             self._health.publish(

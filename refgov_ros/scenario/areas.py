@@ -1,6 +1,7 @@
 """From areas of any shape to constraints. shapely cuts them into convex pieces, once."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -13,7 +14,7 @@ from refgov_ros.control.geometry.solids import Solid
 _MOST_FACES = 32  # of a convex area, each of which a tracker tests at every tick
 _BORDER = 0.1  # of an area's size: the band round it that is cut into triangles
 
-Area = shapely.Polygon | shapely.MultiPolygon
+Area: TypeAlias = shapely.Polygon | shapely.MultiPolygon
 
 
 def keep_out(area: Area, floor: float = -math.inf, ceiling: float = math.inf) -> Solid:

@@ -12,6 +12,7 @@ from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import certificates_paper as paper
+from refgov_ros.scenario import certificates_routes
 from refgov_ros.scenario.autopilot import check_flight
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, Status, place
 from refgov_ros.scenario.optimum import NoSafePoint, Optimum, Solver, optimum
@@ -38,6 +39,8 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
         _clearance(swarm, allowed),
         _start_margins(swarm, margins),
         *_separation(scenario, allowed),
+        *certificates_routes.bodies(swarm),
+        *certificates_routes.routes(swarm),
         *_resting_place(scenario, allowed, best),
         *holdable,
         *_simulated_errors(scenario),

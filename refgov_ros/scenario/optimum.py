@@ -201,7 +201,8 @@ class Solver:
         for radius in np.geomspace(depth, max(100 * depth, 4 * self.size), 40):
             safe = self.faces.distances(blocked + radius * rays).min(axis=1) >= 0
             exits += list(blocked + radius * rays[safe])
-            rays = rays[~safe]
+            if not len(rays := rays[~safe]):
+                break
         found = np.array(sorted(exits, key=self.objective.value))
         yield from _spread(found, blocked)
         # Rays miss a small pocket between obstacles; it shows as a shallow place among them.

@@ -161,6 +161,13 @@ class Governor:
         self.state = GovernorState(status, velocity, wish, point, message)
         return self.state
 
+    def route(self, row: int) -> Array:
+        """(m, d): the way that a vehicle means to fly, from its reference to its slot."""
+        if self._seen is None or self.state.status[row] == Status.WAITING:
+            return np.zeros((0, self._swarm.dimension))
+        ends = self._seen.reference[row], self.state.point[row] + self.offset[row]
+        return self._law.route(row, *ends) if isinstance(self._law, RobustLaw) else np.array(ends)
+
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
         status = self.state.status[row]

@@ -15,6 +15,7 @@ from refgov_ros.control.arrays import (
     limit,
     norm,
     row_min,
+    some,
     unit,
 )
 from refgov_ros.control.geometry.fence import FAR, Fence
@@ -82,7 +83,10 @@ class BrakingCourse:
             wanted = limit(self._paced(course, seen, allowed), np.minimum(fastest, way.fastest))
         if self._formation is not None:
             fastest = self._formation.fastest(now, seen, way.to_slot, allowed)
-            wanted = held_back(wanted, way.to_slot, np.where(way.in_formation, fastest, np.inf))
+            waits = way.in_formation & (fastest < self._cruise)
+            if traffic is not None and some(waits):
+                waits &= ~traffic.opens_line(seen.reference, way, self._cruise, brakes)
+            wanted = held_back(wanted, way.to_slot, np.where(waits, fastest, np.inf))
         if traffic is not None:
             wanted = traffic.avoiding(wanted, self._wanted, seen.reference, way, brakes, allowed)
             wanted = np.where(np.reshape(way.steers, (-1, 1)), wanted, planned)

@@ -142,6 +142,13 @@ class RobustLaw:
                 rows = hindered.nonzero()[0]
                 self._routes.plan(rows, seen.reference, way, standing)
 
+    def route(self, row: int, reference: Array, slot: Array) -> Array:
+        if self._routing is not None:
+            return self._routing.upcoming(row, reference, slot)
+        if self._routes is not None and self._routes.detours[row]:
+            return np.array([reference, self._routes.waypoint[row], slot])
+        return np.array([reference, slot])
+
     def cause(self, row: int) -> str:
         if self._common_point.impossible[row]:
             return self._common_point.conflict(row)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, norm, row_min, some
+from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, dot, norm, row_min, some
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.governor.robust import avoidance, roundabout
 from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
@@ -18,6 +18,8 @@ _SLOW = 0.25  # of a vehicle's own pace, below which a peer counts as standing
 _BLOCKED = 0.1  # of the time that makes a stall: by then, steering by velocities has failed
 _STRIDE = 3.0  # separations of the course, that right of way acts on
 _FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its leader is old
+_LEAST_IN_LINE = 2 / 3  # of its speed, that a line keeps
+_LONG_WAY = 8.0  # stops from full speed
 _CATCHING_UP = 1.2  # times a fair share of the ring: a longer gap is no reason for more speed
 _BERTH_PERIODS = 1.5  # governor periods of travel, kept from peers in passing
 _HORIZON_STOPS, _HORIZON_PERIODS = 4.0, 20  # `stop_time`s and periods for which peers are foreseen
@@ -85,6 +87,24 @@ class Traffic:
         conflict = avoidance.conflicts(velocities / swarm.stretch, movers, berth, horizon)
         chosen = avoidance.best(velocities, conflict, wanted, last)
         return np.where(conflict[:, :1] > 0, chosen, wanted)
+
+    def opens_line(self, reference: Array, way: Way, cruise: Array, brakes: Brakes) -> Mask:
+        """(n,): whether a follower's slot is so close astern that waiting for it would cost much
+        of the speed. On a long way the line then opens, and closes again at the end."""
+        peers, separation, ahead = self._peers, self._swarm.separation, way.ahead[:, None]
+        now = reference[:, None] - peers.position
+        in_shape = now + way.to_slot[:, None] - peers.wish
+        astern = dot(in_shape, ahead)
+        abeam = norm((in_shape - astern[..., None] * ahead) / self._swarm.stretch)
+        gap = astern - np.sqrt(np.maximum(separation**2 - abeam**2, 0.0))
+        speed = _LEAST_IN_LINE * np.minimum(cruise[:, None], peers.speed).T
+        following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
+        close = (
+            (astern > 0) & (abeam < separation) & (gap < (speed * stop_time(speed, following)).T)
+        )
+        opened = dot(now, ahead) > astern + separation / 2
+        long_way = way.remaining > _LONG_WAY * cruise * stop_time(cruise, following)
+        return np.asarray((close & (peers.peer >= 0) & (opened | long_way[:, None])).any(axis=1))
 
     def _strangers(self, way: Way) -> Mask:
         """(n, peers): those that do not fly along with us."""

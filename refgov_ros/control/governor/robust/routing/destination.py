@@ -1,13 +1,11 @@
 """Where one vehicle's slot can be, among obstacles: the walls that it gives to the consensus."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from refgov_ros.control.arrays import Array, limit, norm
 from refgov_ros.control.governor.robust.routing import reach
 from refgov_ros.control.governor.robust.routing.atlas import Atlas
-from refgov_ros.control.governor.robust.routing.reach import Member
+from refgov_ros.control.governor.robust.routing.reach import Problem
 
 _MOVED = 0.01  # of the scene's size: a smaller change of the problem is followed, not searched
 _STRIDES = 0.5 ** np.arange(6)[:, None]  # shares of a step towards the agreed slot, tried in turn
@@ -27,33 +25,28 @@ class Destination:
         self._searched_for = np.zeros(0)
         self._move_to(position)
 
-    def search(self, members: Sequence[Member], center: Array, weights: Array) -> None:
+    def search(self, problem: Problem) -> None:
         """Start again from the best reachable point, if the problem has changed."""
-        scale = self._space.scale
-        members = sorted(members, key=lambda member: member.index)
-        parts = center, scale * weights / weights.max(), *(m.offset for m in members)
-        problem = np.concatenate((*parts, [scale * m.index for m in members]))
-        if problem.shape == self._searched_for.shape:
-            if np.abs(problem - self._searched_for).max() < _MOVED * scale:
-                return
-        self._searched_for = problem
-        own = next(member for member in members if member.index == self._index)
-        found, self.detail = reach.search(
-            self._atlas, self._index, self.detail, members, center, weights
+        atlas, index, scale = self._atlas, self._index, self._space.scale
+        members, center, weights = problem
+        who = [scale * member.vehicle for member in members]
+        stated = np.hstack(
+            (center, scale * weights / weights.max(), who, *(m.offset for m in members))
         )
-        if found.reachable is None:  # the consensus will find that the formation does not fit
-            alone = reach.search(self._atlas, self._index, self.detail, [own], center, weights)[0]
-            found = found._replace(reachable=alone.reachable)
-        self._move_to(own.position if found.reachable is None else found.reachable + own.offset)
+        before = self._searched_for
+        if stated.shape == before.shape and np.abs(stated - before).max() < _MOVED * scale:
+            return
+        own = next(member for member in members if member.vehicle == index)
+        found = reach.search(atlas, index, self.detail, problem)
+        point, self.detail, self._searched_for = found.reachable, found.detail, stated
+        if point is None:  # the consensus may yet find one, or say that the formation does not fit
+            point = reach.search(
+                atlas, index, self.detail, problem._replace(members=[own])
+            ).reachable
+        self._move_to(own.position if point is None else point + own.offset)
         self.cause = ""
-        if found.better is not None and self._index in found.cut_off:
-            self.cause = unreachable(
-                self._atlas, self._index, self.point, found.better + own.offset
-            )
-
-    def forget(self) -> None:
-        """Search again at the next chance."""
-        self._searched_for = np.zeros(0)
+        if found.better is not None and index in found.cut_off:
+            self.cause = unreachable(atlas, index, self.point, found.better + own.offset)
 
     def follow(self, slot: Array) -> None:
         space, way = self._space, slot - self.point

@@ -85,8 +85,7 @@ class Navigator:
     def upcoming(self, position: Array, goal: Array) -> Array:
         """(m, d): the way that it means to fly."""
         if self.passage is not None:
-            rest = self.passage.plan
-            return np.vstack((position, rest.points[rest.times > 0]))
+            return np.vstack((position, self.passage.upcoming))
         if self.follower is None or self.follower.direct:
             return np.array([position, goal])
         route = self.follower.route

@@ -85,6 +85,13 @@ class Passage:
         assert self._follower is not None
         return self._follower.rest._replace(plea=max(self._plea_ends - self._now, 0.0))
 
+    @property
+    def upcoming(self) -> Array:
+        """(m, d): the rest of the timetable, and of the route beyond the lattice."""
+        plan, route = self.plan, self._route.route
+        beyond = route.points[route.flown >= self._from + self._lattice.length]
+        return np.vstack((plan.points[plan.times > 0], beyond, route.points[-1]))
+
     def outgrown(self, route: RouteFollower) -> bool:
         far = route.astray > _EDGE * self._width * self._passing.gap[0]
         used = route.flown - self._from > _USED * self._lattice.length

@@ -11,7 +11,7 @@ from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.control.geometry.pieces import NO_END
 from refgov_ros.control.governor.robust.routing.space import FreeSpace
 
-BUDGETS = (10_000, 40_000, 160_000)  # cells. A larger is used only if a goal seems out of reach.
+BUDGETS = (10_000, 80_000)  # cells. The larger is used only if a goal seems out of reach.
 _FIRST_CELLS = 24  # along the longer side, before any is split
 _FINEST = 0.4  # of the room that a vehicle needs: a smaller cell would show nothing new
 _DEEPEST = 12  # splits of one cell

@@ -14,7 +14,7 @@ from refgov_ros.control.governor.robust.routing.navigator import Navigator, Seen
 from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, NoticeBoard, Plan
 from refgov_ros.control.governor.robust.routing.passage import Passing
 from refgov_ros.control.governor.robust.routing.paths import Gait
-from refgov_ros.control.governor.robust.routing.reach import Member
+from refgov_ros.control.governor.robust.routing.reach import Member, Problem
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import pace
 from refgov_ros.control.swarm import Swarm
@@ -63,7 +63,8 @@ class Routing:
                 self._others[row] = others = self.board.others(row, now)
                 members = [Member(n.owner, n.plan.points[0], n.offset) for n in others]
                 members.append(Member(index, seen.reference[row], seen.offset[row]))
-                destination.search(members, consensus.center[row], consensus.weights[row])
+                members.sort(key=lambda member: member.vehicle)
+                destination.search(Problem(members, consensus.center[row], consensus.weights[row]))
         destinations = [self._destinations[row] for row in range(len(point))]
         normals = np.array([destination.normals for destination in destinations])
         offsets = np.array([destination.offsets for destination in destinations])

@@ -9,9 +9,7 @@ from refgov_ros.control.geometry.hull import sampled_distance
 from refgov_ros.control.swarm import Vehicle
 
 _LEVEL = 0.9  # the vertical part of a normal, from which a face is a floor or a ceiling
-_PART = 6  # of the clutter's sight: a longer segment is searched in parts,
-_MOST_PARTS = 200
-_SLANTED_PARTS = 8  # and so is one that climbs, since each part counts as a rectangle
+_PARTS = 8  # of a segment that climbs or passes a plug-in, whose distance is only bounded
 _SAMPLES = 200  # along a straight way, in the search for what blocks it
 
 
@@ -95,10 +93,9 @@ class FreeSpace:
         The rest of the fence is convex, so the ends decide there.
         """
         way = ends - starts
-        parts = np.ceil(norm(way) / (_PART * max(self.sight, up_to)))
-        if self.dimension == 3 and self._has_tops():
-            parts = np.maximum(parts, _SLANTED_PARTS * (np.abs(way[:, 2]) > self.tolerance))
-        parts = np.clip(parts, 1, _MOST_PARTS).astype(int)
+        parts = np.full(len(way), _PARTS if self.plugins else 1)
+        if self.dimension == 3 and self.clutter is not None and self.clutter.has_tops:
+            parts[np.abs(way[:, 2]) > self.tolerance] = _PARTS
         owner, firsts = np.repeat(np.arange(len(way)), parts), np.cumsum(parts) - parts
         step = (way / parts[:, None])[owner]
         start = starts[owner] + (np.arange(len(owner)) - firsts[owner])[:, None] * step
@@ -123,9 +120,6 @@ class FreeSpace:
         room = self.along(points[:-1], points[1:], self.tolerance)
         point = points[np.argmax(room <= max(room.min(), -self.tolerance))]
         return self.fence.name(0, int(self.fence.distances(point[None])[0].argmin()), point)
-
-    def _has_tops(self) -> bool:
-        return self.clutter is not None and self.clutter.has_tops
 
     def _faces(self, points: Array) -> Array:
         room = self.fence.without_clutter(points[:, None])[:, 0] - self.standoff

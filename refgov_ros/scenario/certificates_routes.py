@@ -1,0 +1,55 @@
+"""The findings about bodies and routes: whether the swarm can get to its optimum at all."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from refgov_ros.control.geometry.clutter import needs_index
+from refgov_ros.control.governor.robust.routing import reach
+from refgov_ros.control.governor.robust.routing.atlas import atlas_of
+from refgov_ros.control.governor.robust.routing.destination import unreachable
+from refgov_ros.control.governor.robust.routing.need import MOST_VEHICLES, plans_routes
+from refgov_ros.control.swarm import Swarm
+from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, place
+from refgov_ros.scenario.problem import Objective
+
+
+def bodies(swarm: Swarm) -> Iterator[Finding]:
+    """`separation` is between centres, so it must hold the two largest bodies."""
+    *_, second, first = sorted([0.0, *(v.radius for v in swarm.vehicles)])
+    if not first or len(swarm.vehicles) < 2:
+        return
+    needed = first + second
+    text = f"The two largest bodies touch at {needed:.4g} m, and the separation is "
+    met = swarm.separation >= needed * (1 - 1e-12)
+    text += f"{swarm.separation:g} m" + ("." if met else ", so they may collide.")
+    yield Finding("bodies", PROVED if met else NOT_MET, text, {"needed": needed})
+
+
+def routes(swarm: Swarm) -> Iterator[Finding]:
+    """By the governors' own search, as they would make it at the start."""
+    vehicles = swarm.vehicles
+    if not plans_routes(swarm):
+        if any(needs_index([rule.shape for rule in v.rules]) for v in vehicles):
+            text = "No routes are planned, so the swarm may stall at an obstacle. That takes law "
+            text += f"robust with its shaping, and at most {MOST_VEHICLES} vehicles."
+            yield Finding("routes", NOT_MET, text)
+        return
+    atlas, objective = atlas_of(swarm), Objective(vehicles, np.array([v.target for v in vehicles]))
+    members = [reach.Member(i, v.start, v.offset) for i, v in enumerate(vehicles)]
+    problem, cell = reach.Problem(members, objective.centre, objective.curvature), 0.0
+    for index in sorted(set(atlas.rules)):
+        found = reach.search(atlas, index, 0, problem)
+        cell = max(cell, atlas.roadmap(index, found.detail).cell)
+        if found.cut_off and found.better is not None:
+            first = vehicles[found.cut_off[0]]
+            nearest = first.start if found.reachable is None else found.reachable + first.offset
+            cause = unreachable(atlas, found.cut_off[0], nearest, found.better + first.offset)
+            text = f"{first.name}: {cause}, with gaps looked for down to {cell:.2g} m."
+            if found.reachable is not None:
+                text += f" The swarm will make for about {place(found.reachable.round(2))}."
+            names = [swarm.names[i] for i in found.cut_off]
+            yield Finding("routes", NOT_MET, text, {"cut_off": names, "point": found.reachable})
+            return
+    text = f"Each vehicle has a way to its slot, on a roadmap with cells of {cell:.2g} m."
+    yield Finding("routes", ESTIMATED, text, {"cut_off": [], "cell": cell})
