@@ -10,7 +10,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from refgov_ros.sim.campaigns import families
+from refgov_ros.sim.campaigns import cluttered, families, worlds
 from refgov_ros.sim.campaigns.campaign import Run, campaign
 
 # The cases, how many, the share that must arrive, and within how many metres.
@@ -39,6 +39,14 @@ CAMPAIGNS |= {
     )
     for name, runs in _LIMITED_RUNS.items()
 }
+# Among obstacles of every kind. The worlds have limits, and a radio with delay and loss.
+CAMPAIGNS |= {
+    "field": (cluttered.field, 40, 0.9, 0.05),
+    "field_limits": (partial(cluttered.field, limited=True), 100, 0.95, math.inf),
+    "forest": (worlds.forest, 100, 0.98, math.inf),
+    "sparse_maze": (worlds.sparse_maze, 100, 0.98, math.inf),
+    "dense_maze": (worlds.dense_maze, 100, 0.9, math.inf),
+}
 
 
 def describe(runs: list[Run], within: float) -> list[str]:
@@ -51,12 +59,13 @@ def describe(runs: list[Run], within: float) -> list[str]:
         * math.isfinite(within)
         + f"{sum(s.infeasible for s in summaries)} infeasible at some time",
         f"least clearance {min(s.min_clearance for s in summaries):.3g} m, "
-        f"least separation {min(s.min_separation for s in summaries):.6g} m",
+        f"least separation {min(s.min_separation or math.inf for s in summaries):.6g} m",
     ]
     if arrived:
         times = [s.settling_time for s in arrived]
         lines.append(
-            f"arrival: median {np.median(times):.1f} s, slowest {max(times):.1f} s, "
+            f"arrival: median {np.median(times):.1f} s, mean {np.mean(times):.1f} s, "
+            f"slowest {max(times):.1f} s, "
             f"furthest at the end {max(s.worst_distance for s in arrived):.3g} m"
         )
     return lines

@@ -92,3 +92,15 @@ def test_a_simulation_never_shares_a_domain_with_a_flight(claim):
     assert claim(Setup(), ["a", "b"], True).moved
     with pytest.raises(InputError, match="a simulation must not meet it"):
         claim(Setup(), ["a"], False)
+
+
+@pytest.mark.parametrize("layout", ["node", "vehicle", "one"])
+@pytest.mark.parametrize("setup", [{"backend": "external"}, {"lockstep": False}])
+def test_no_governor_that_plans_routes_shares_a_process_with_a_tracker_in_real_time(layout, setup):
+    def shares(name):
+        found = processes(load(name), Setup(processes=layout, **setup))
+        assert any("governor" in process.nodes for process in found)
+        return any({"tracker", "governor"} <= set(process.nodes) for process in found)
+
+    assert not shares("map_hall")
+    assert shares("hexagon") == (layout != "node")

@@ -54,7 +54,7 @@ class Clutter:
 
     @cached_property
     def enclosure(self) -> Array:
-        """(2, 2): the low and high corners of a box that holds all free space; they may be infinite."""
+        """(2, 2): the corners of a box that holds all free space. They may be infinite."""
         boxes = [s.bounds for _, s in self.obstacles if isinstance(s, Solid) and s.encloses]
         low, high = np.array([[[-np.inf] * 2, [np.inf] * 2], *boxes]).swapaxes(0, 1)
         return np.array([low.max(axis=0), high.min(axis=0)])

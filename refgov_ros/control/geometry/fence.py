@@ -74,7 +74,7 @@ class Fence:
         n, d = len(vehicles), len(vehicles[0].start)
         groups: dict[tuple[object, ...], list[int]] = {}
         for i, vehicle in enumerate(vehicles):
-            key = tuple((r.name, id(r.shape), r.alpha_reference) for r in vehicle.rules)
+            key = vehicle.radius, *((r.name, id(r.shape), r.alpha_reference) for r in vehicle.rules)
             groups.setdefault(key, []).append(i)
         kinds = [(rows, _sorted(vehicles[rows[0]].rules, indexed)) for rows in groups.values()]
         flat, curved, custom = (max(len(k[j]) for _, k in kinds) for j in range(3))
@@ -129,7 +129,7 @@ class Fence:
 
     def _place_clutter(self, rows: list[int], rules: list[Rule], alpha_reference: float) -> None:
         clutter = _clutter(rules)
-        self.cluttered.append((rows, Vicinity(clutter, clutter.sight(self.body[rows].max()))))
+        self.cluttered.append((rows, Vicinity(clutter, clutter.sight(self.body[rows[0]]))))
         self.convex[rows, self.walls], self._curved[rows, self.walls] = False, clutter
         self.alpha[rows, self.walls] = min(r.alpha_reference or alpha_reference for r in rules)
 
@@ -141,7 +141,7 @@ class Fence:
         return self._names[row][face]
 
     def distances(self, points: Array) -> Array:
-        """(..., n, d) to (..., n, k): signed distances in metres. Of the walls, only the nearest."""
+        """(..., n, d) to (..., n, k): signed distances in metres; of walls only the nearest."""
         out = self.without_clutter(points)
         for rows, vicinity in self.cluttered:
             own = points[..., rows, :]

@@ -144,7 +144,7 @@ def _slices(count: int, size: int) -> Iterator[slice]:
 
 
 def _spatial_order(centers: Array) -> Indices:
-    """That of a k-d tree's leaves, for points (2, m): each block is halved across its longer side."""
+    """That of a k-d tree's leaves, for points (2, m): each block's longer side is halved."""
     count = centers.shape[1]
     block = 1 << (count - 1).bit_length()
     order = np.arange(block)

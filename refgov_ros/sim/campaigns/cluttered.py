@@ -80,7 +80,7 @@ def _obstacle(random: Generator, d: int, center: Array, size: float) -> Document
         return {"type": "keep_out_ball", "center": [*center, *(top / 2)], "radius": size}
     cup = np.array([1 + 1j, -1 + 1j, -1 + 0.8j, 0.8 + 0.8j, 0.8 - 0.8j, -1 - 0.8j, -1 - 1j, 1 - 1j])
     vertices = center + _points(size * cup * np.exp(2j * np.pi * random.random()))
-    return {"type": "keep_out_polygon", "vertices": vertices} | {"ceiling": z for z in top}
+    return {"type": "keep_out_polygon", "vertices": vertices} | dict(zip(["ceiling"], top, strict=False))
 
 
 def _points(places: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Random forests and mazes that ten vehicles cross, of the sizes that swarm planners are tried on."""
+"""Random forests and mazes that ten vehicles cross, like those that swarm planners are tried on."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

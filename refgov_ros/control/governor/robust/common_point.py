@@ -61,6 +61,11 @@ class CommonPoint:
     def impossible(self) -> Mask:
         return self._thwarted > _PATIENCE / self._swarm.law.rate
 
+    @property
+    def answer(self) -> Projection:
+        """The last of the consensus, without its binding rows."""
+        return Projection(self._answer, self._convex[:, :0], self._feasible)
+
     def restart(self, rows: Mask) -> None:
         self._new |= rows
         self._made_for[rows], self._thwarted[rows] = FAR, 0.0

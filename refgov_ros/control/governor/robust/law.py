@@ -79,7 +79,8 @@ class RobustLaw:
     def decide(self, now: float, dt: float, seen: Situation) -> Decision:
         common_point, routing, due = self._common_point, self._routing, self._ticks % _REVIEW == 0
         common_point.gather(now, seen)
-        common_point.solve(dt, seen, routing and routing.walls(now, due, seen, common_point.point))
+        walls = None if routing is None else routing.walls(now, due, seen, common_point.answer)
+        common_point.solve(dt, seen, walls)
         to_slot = common_point.point + seen.offset - seen.reference
         remaining = norm(to_slot)
         self._reference, self._to_slot = seen.reference, to_slot

@@ -18,14 +18,17 @@ class Destination:
     The obstacles' tangent planes there keep the common point on this side of them.
     """
 
-    def __init__(self, atlas: Atlas, index: int, position: Array) -> None:
+    def __init__(self, atlas: Atlas, index: int, position: Array, patience: float) -> None:
+        """`patience` is the seconds in which all the others will have searched too."""
+        self._patience, self._searched_at = patience, -np.inf
+        self._problem: Problem | None = None
         self._atlas, self._index, self._space = atlas, index, atlas.space(index)
         self.detail = 0  # of the roadmap that it needs
         self.cause = ""  # why it cannot reach its best slot, if it cannot
         self._searched_for = np.zeros(0)
         self._move_to(position)
 
-    def search(self, problem: Problem) -> None:
+    def search(self, now: float, problem: Problem) -> None:
         """Start again from the best reachable point, if the problem has changed."""
         atlas, index, scale = self._atlas, self._index, self._space.scale
         members, center, weights = problem
@@ -33,9 +36,10 @@ class Destination:
         stated = np.hstack(
             (center, scale * weights / weights.max(), who, *(m.offset for m in members))
         )
-        before = self._searched_for
+        before, self._problem = self._searched_for, problem
         if stated.shape == before.shape and np.abs(stated - before).max() < _MOVED * scale:
             return
+        self._searched_at = now
         own = next(member for member in members if member.vehicle == index)
         found = reach.search(atlas, index, self.detail, problem)
         point, self.detail, self._searched_for = found.reachable, found.detail, stated
@@ -48,9 +52,13 @@ class Destination:
         if found.better is not None and index in found.cut_off:
             self.cause = unreachable(atlas, index, self.point, found.better + own.offset)
 
-    def follow(self, slot: Array) -> None:
-        space, way = self._space, slot - self.point
-        if norm(way) <= _SETTLED * space.scale:
+    def follow(self, now: float, agreed: Array, offset: Array) -> None:
+        space, way, problem = self._space, agreed + offset - self.point, self._problem
+        if problem is None or norm(way) <= _SETTLED * space.scale:
+            return
+        # For a while after a search, the others' old walls may hold the agreed point back.
+        worse = problem.distance(agreed) > problem.distance(self.point - offset)
+        if worse and now - self._searched_at < self._patience:
             return
         tried = self.point + _STRIDES * limit(way, max(space.sight, _MOVED * space.scale))
         starts = np.broadcast_to(self.point, tried.shape)
@@ -67,4 +75,5 @@ class Destination:
 def unreachable(atlas: Atlas, index: int, nearest: Array, goal: Array) -> str:
     """The words for a goal that a vehicle cannot get to."""
     place = ", ".join(f"{x:.6g}" for x in np.round(goal, 3) + 0.0)
-    return f"its goal ({place}) cannot be reached: no way past '{atlas.space(index).blocker(nearest, goal)}'"
+    blocker = atlas.space(index).blocker(nearest, goal)
+    return f"its goal ({place}) cannot be reached: no way past '{blocker}'"

@@ -1,4 +1,4 @@
-"""One vehicle's planner: a route to its slot, and a timetable where it meets others in the narrows."""
+"""One vehicle's planner: a route to its slot, and a timetable where others are in the way."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
-from refgov_ros.control.geometry.hull import segment_distance
-from refgov_ros.control.governor.robust.routing import lattice, paths, rank
+from refgov_ros.control.governor.robust.routing import paths, rank
+from refgov_ros.control.governor.robust.routing.encounters import encounters, roomy
 from refgov_ros.control.governor.robust.routing.following import Heading, RouteFollower
+from refgov_ros.control.governor.robust.routing.gaits import Passing
 from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, Plan
-from refgov_ros.control.governor.robust.routing.passage import Passage, Passing
+from refgov_ros.control.governor.robust.routing.passage import Passage
 from refgov_ros.control.governor.robust.routing.paths import Gait
 from refgov_ros.control.governor.robust.routing.roadmap import Field, Roadmap
 
@@ -19,8 +20,7 @@ _NEW_GOAL = 0.3  # of the berth: a goal that has moved so far needs a new route
 _SLOW_WHEN_TIGHT = 0.6  # what a metre with no room costs a braking vehicle, beyond itself
 _SQUEEZE = 0.03  # of the berth: less room costs as the inverse; for a holding vehicle, any does
 # In gaps:
-_MEETS = 1.7  # another's way, that comes so near ours
-_ROOMY = 2.5  # of room, in which vehicles pass each other without a timetable
+_BLOCKS = 2.0  # from another, that may be why it gets nowhere
 _ARRIVED = 0.3
 _STALE = 0.5  # from the plan that it has told of
 
@@ -32,6 +32,7 @@ class Seen(NamedTuple):
     position: Array  # (d,), of the reference
     velocity: Array  # (d,)
     goal: Array  # (d,)
+    offset: Array  # (d,)
     free: bool  # whether the tracker would follow
     blocked: bool  # whether it has made no progress for a while
     others: Sequence[Notice]
@@ -48,7 +49,8 @@ class Navigator:
         self.passage: Passage | None = None  # while it keeps to a timetable
         self.roomy = True  # whether there is room here to steer round its peers
         self.routed = True  # whether the roadmap had a way
-        self._rank, self._errand, self._arrived = 0.0, None, False
+        self._rank, self._arrived = 0.0, False
+        self._errand: Array | None = None  # the goal for which it has that rank
         self._reviews = 0  # under a timetable
         self._told: tuple[float, float, Plan] | None = None  # when, the rank, and the plan
 
@@ -134,7 +136,9 @@ class Navigator:
         gap, way = self._passing.gap[0], seen.goal - seen.position
         if self._errand is None or norm(self._errand - seen.goal) > gap:
             self._errand, self._arrived = seen.goal, False
-            self._rank = rank.setting_out(way, self.follower.left, self._roadmap.space.scale)
+            self._rank = rank.setting_out(
+                way, self.follower.left, seen.offset, self._roadmap.space.scale
+            )
         if not self._arrived and norm(way) < _ARRIVED * gap and self._will_stay(seen):
             self._rank, self._arrived = rank.arrived(seen.others), True
 
@@ -161,7 +165,9 @@ class Navigator:
                 self._reroute(seen)
             self.passage = Passage(self._roadmap.space, self.follower, self._passing, self._index)
         if self.passage is None:
-            self.roomy = bool(self._roomy(seen.position[None])[0])
+            self.roomy = bool(
+                roomy(self._roadmap.space, seen.position[None], self._passing.gap[0])[0]
+            )
             return
         raised = self.passage.review(
             seen.now, seen.position, seen.velocity, self._rank, seen.others
@@ -170,28 +176,20 @@ class Navigator:
             self._rank, self._arrived = raised, False
 
     def _meets(self, seen: Seen) -> bool:
-        """Whether another's way comes near ours where there is no room to steer round it."""
-        follower, gap = self.follower, self._passing.gap
-        assert follower is not None
-        ahead = np.arange(0.0, min(follower.left, lattice.LENGTH * gap[0]) + gap[0], gap[0])
-        points = np.vstack((seen.position, follower.route.at(follower.flown + ahead)))
-        parked = norm(seen.goal - seen.position) < _ARRIVED * gap[0]
-        ways = [other.plan.at(np.maximum(other.plan.times, 0.0)) / gap for other in seen.others]
-        ways = [way for way in ways if not parked or norm(way - way[0]).max() > _ARRIVED]
-        if not ways:
-            return False
-        starts, ends = np.vstack([w[:-1] for w in ways]), np.vstack([w[1:] for w in ways])
-        near = segment_distance((points / gap)[:, None], starts, ends - starts).min(axis=1) < _MEETS
-        insists = seen.blocked or (self.passage is not None and self.passage.tangled)
-        return bool(near.any() and (insists or not self._roomy(points[near]).all()))
+        """Whether its route meets another's plan where there is no room to steer round that."""
+        assert self.follower is not None and self._roadmap is not None
+        gap, own = self._passing.gap, self._own_plan(seen)
+        points = encounters(own, [other.plan for other in seen.others], gap)
+        apart = (norm((n.plan.at(0.0) - seen.position) / gap) for n in seen.others)
+        if seen.blocked and any(each < _BLOCKS for each in apart):
+            return True
+        if self.passage is not None and self.passage.tangled:
+            return len(points) > 0
+        return len(points) > 0 and not roomy(self._roadmap.space, points, gap[0]).all()
 
-    def _roomy(self, points: Array) -> Array:
-        assert self._roadmap is not None
-        space, wanted = self._roadmap.space, _ROOMY * self._passing.gap[0]
-        normals, room = space.face(points)
-        aside = points + normals * np.maximum(1.1 * wanted - room, 0.0)[:, None]
-        there = space.room(aside)
-        return (there >= wanted) & space.joins(points, aside, room, there)
+    def _own_plan(self, seen: Seen) -> Plan:
+        assert self.follower is not None
+        return self.follower.plan(seen.position, seen.goal, float(norm(seen.velocity)))
 
     def _news(self, seen: Seen) -> tuple[float, Plan] | None:
         assert self.follower is not None
@@ -201,7 +199,7 @@ class Navigator:
         elif self.passage is not None:
             plan = self.passage.plan
         else:
-            plan = self.follower.plan(seen.position, seen.goal, float(norm(seen.velocity)))
+            plan = self._own_plan(seen)
         if self._told is not None and self._told[1] == standing:
             told = self.told(seen.now)[1]
             times = np.maximum(np.append(plan.times, told.times), 0.0)

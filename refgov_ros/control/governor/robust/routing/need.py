@@ -36,7 +36,7 @@ def _cluttered(swarm: Swarm, vehicle: Vehicle) -> bool:
         norm((a.center - b.center) * a.axes * b.axes) - a.radius - b.radius
         for a, b in combinations(rounds, 2)
     ]
-    return bool(min([*gaps, *(_from_fence(each, shapes) for each in rounds)]) < width)
+    return bool(np.min([*gaps, *(_from_fence(each, shapes) for each in rounds)]) < width)
 
 
 def _from_fence(obstacle: Round, shapes: Sequence[Constraint]) -> float:
@@ -47,7 +47,6 @@ def _from_fence(obstacle: Round, shapes: Sequence[Constraint]) -> float:
             beside = shape.normals @ (1 - obstacle.axes) == 0
             gaps += list((shape.normals @ obstacle.center + shape.offsets)[beside])
         elif isinstance(shape, Round) and shape.convex:
-            gaps.append(
-                shape.radius - norm((obstacle.center - shape.center) * obstacle.axes * shape.axes)
-            )
+            apart = norm((obstacle.center - shape.center) * obstacle.axes * shape.axes)
+            gaps.append(shape.radius - float(apart))
     return min(gaps) - obstacle.radius

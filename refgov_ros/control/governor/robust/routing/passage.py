@@ -1,7 +1,6 @@
 """A vehicle's timetable through the narrows: when it is made anew, and when its rank must rise."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +11,9 @@ from refgov_ros.control.governor.robust.routing.following import (
     PlanFollower,
     RouteFollower,
 )
+from refgov_ros.control.governor.robust.routing.gaits import Passing
 from refgov_ros.control.governor.robust.routing.lattice import STEP, Lattice
 from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, Plan
-from refgov_ros.control.governor.robust.routing.paths import Gait
 from refgov_ros.control.governor.robust.routing.space import FreeSpace
 from refgov_ros.control.governor.robust.routing.timetable import (
     Other,
@@ -43,14 +42,6 @@ _HOLDS_UP = 8  # ahead, in which a plan that runs into us counts as held up,
 _HELD_UP = 4  # and for how long
 _PLEAS = (6, 14, 36)  # for which it may ask those with right of way to wait
 _STUCK = 20  # for which it has got nowhere, before its rank rises
-
-
-class Passing(NamedTuple):
-    """How a vehicle passes others."""
-
-    gap: Array  # (d,): m between two references, along each axis; zero without separation
-    gait: Gait
-    period: float  # s, of the governor
 
 
 class Passage:

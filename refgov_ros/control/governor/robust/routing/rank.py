@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 
-from refgov_ros.control.arrays import Array
+from refgov_ros.control.arrays import Array, unit
 from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice
 
 _ACROSS = (1.0, 0.577, 0.318)  # square to no way that someone is likely to type
+_FRONT = 0.3  # m off its route's length, for each that its slot lies ahead of the common point
 _JUST_ABOVE = 1e-3
 
 
-def setting_out(way: Array, length: float, scale: float) -> float:
+def setting_out(way: Array, length: float, offset: Array, scale: float) -> float:
     """Between 0 and 2. Vehicles that go the same way come together, so that a narrow passage
-    changes direction once; among those, the one with the shortest route is first."""
+    changes direction once. Among those the shortest route is first, and the front of a formation
+    is before its rear."""
+    length = max(length - _FRONT * float(offset @ unit(way)), 0.0)
     return float(way @ _ACROSS[: len(way)] > 0) + 0.9 / (1 + length / scale)
 
 

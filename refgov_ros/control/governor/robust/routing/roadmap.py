@@ -77,7 +77,7 @@ class Roadmap:
     def within(self, points: Array, parts: Indices) -> Mask:
         """(p,): whether each of points (p, d) is joined to these parts."""
         if len(points) == 1:
-            return np.isin(self.parts(points[0]), parts).any(keepdims=True)
+            return np.array([np.isin(self.parts(points[0]), parts).any()])
         count = min(_VISIBLE[0], len(self.points))
         nodes = self._tree.query(points, count)[1].reshape(len(points), count)
         rows, columns = np.nonzero(np.isin(self.labels[nodes], parts))
@@ -117,7 +117,7 @@ class _Layer(NamedTuple):
 
 def _extent(space: FreeSpace, starts: Array) -> Array:
     """(2, 2): the corners of the area to map."""
-    corners, enclosure = [starts[:, :2]], (-np.inf, np.inf)
+    corners, enclosure = [starts[:, :2]], np.array([-np.inf, np.inf])
     if space.clutter is not None:
         low, high = (ends[:, :2] for ends in space.clutter.tree.boxes)
         near = (high - low).max(axis=1) < _WIDE
@@ -137,7 +137,8 @@ def _layer(space: FreeSpace, extent: Array, z: float | None, budget: int) -> _La
     if z is not None:
         centers = np.column_stack((centers, np.full(len(centers), z)))
         quarters = np.column_stack((quarters, np.zeros(4)))
-    nodes, sides, finest = [], [], False
+    nodes: list[Array] = []
+    sides, finest = [], False
     for depth in range(_DEEPEST + 1):
         reach = side / np.sqrt(2)
         centers = centers[space.fence_room(centers) > -reach]

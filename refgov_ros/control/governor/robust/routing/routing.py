@@ -1,31 +1,26 @@
 """The route planning of a batch of governors, as the robust law uses it."""
 
-import math
-
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, norm, unit
+from refgov_ros.control.geometry.projection import Projection
 from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.governor.robust.course import Way
+from refgov_ros.control.governor.robust.routing import gaits
 from refgov_ros.control.governor.robust.routing.atlas import atlas_of
 from refgov_ros.control.governor.robust.routing.destination import Destination
 from refgov_ros.control.governor.robust.routing.navigator import Navigator, Seen
 from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, NoticeBoard, Plan
-from refgov_ros.control.governor.robust.routing.passage import Passing
-from refgov_ros.control.governor.robust.routing.paths import Gait
 from refgov_ros.control.governor.robust.routing.reach import Member, Problem
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import pace
 from refgov_ros.control.swarm import Swarm
 
-_BERTH = 0.3  # of the radius of its tightest turn at full speed: the room that it likes
-_BERTHS = 0.002, 0.04  # of the scene's size, the least and the most; a holding vehicle likes that
-_IN_NARROWS = 4.0  # gaps: the radius of the turn that sets its speed under a timetable
-_HOLDING_PACE = 0.5  # gaps per second under a timetable, at a gain of one
-_HOLDING_SHARE = 1 / 3  # of its speed limit, that the holding margin allows
+_NEWS_PERIODS, _REVIEWS = 4, 3  # for each hop; and hops that stand for the wait for a review
 _HOLDING_SIGHT = 4.0  # times the room: a longer way left would only push it harder off the walls
-_BLOCKED = 0.2  # of the time that makes a stall: by then, steering round peers has failed
+# Of the time that makes a stall: by then, steering round peers has failed.
+_BLOCKED, _HOLDING_BLOCKED = 0.2, 0.5
 
 
 class Routing:
@@ -37,6 +32,7 @@ class Routing:
         self._atlas = atlas_of(swarm)
         self._holds = not swarm.brakes(swarm.vehicles[self._indices[0]])
         self.board = NoticeBoard(swarm, self._indices, consensus.links, boot)
+        self._round_trip = _NEWS_PERIODS * (len(swarm.vehicles) + _REVIEWS) / swarm.law.rate
         self._navigators = [self._navigator(row) for row in range(len(self._indices))]
         self._destinations: dict[int, Destination] = {}
         self._others: dict[int, list[Notice]] = {}  # of the rows that are due for a review
@@ -49,23 +45,28 @@ class Routing:
             self._navigators[row] = self._navigator(row)
             self._destinations.pop(row, None)
 
-    def walls(self, now: float, due: Mask, seen: Situation, point: Array) -> tuple[Array, Array]:
+    def walls(
+        self, now: float, due: Mask, seen: Situation, agreed: Projection
+    ) -> tuple[Array, Array]:
         """Normals (n, k, d) and bounds (n, k) that keep the common point where every slot can be
-        reached. `point` (n, d) is the last that was agreed."""
+        reached. `agreed` is the last answer of the consensus."""
         consensus, self._others = self._consensus, {}
         for row, index in enumerate(self._indices.tolist()):
             if new := row not in self._destinations:
-                self._destinations[row] = Destination(self._atlas, index, seen.reference[row])
+                self._destinations[row] = Destination(
+                    self._atlas, index, seen.reference[row], self._round_trip
+                )
             destination = self._destinations[row]
-            if not new:
-                destination.follow(point[row] + seen.offset[row])
+            if not new and agreed.feasible[row]:
+                destination.follow(now, agreed.points[row], seen.offset[row])
             if new or due[row]:
                 self._others[row] = others = self.board.others(row, now)
                 members = [Member(n.owner, n.plan.points[0], n.offset) for n in others]
                 members.append(Member(index, seen.reference[row], seen.offset[row]))
                 members.sort(key=lambda member: member.vehicle)
-                destination.search(Problem(members, consensus.center[row], consensus.weights[row]))
-        destinations = [self._destinations[row] for row in range(len(point))]
+                problem = Problem(members, consensus.center[row], consensus.weights[row])
+                destination.search(now, problem)
+        destinations = [self._destinations[row] for row in range(len(due))]
         normals = np.array([destination.normals for destination in destinations])
         offsets = np.array([destination.offsets for destination in destinations])
         return normals, offsets + (normals @ seen.offset[..., None])[..., 0]
@@ -82,23 +83,21 @@ class Routing:
                 (course[row], fastest[row]), direct[row] = heading, False
                 if row in self._others:
                     left[row] = navigator.way_left(seen.reference[row]) or left[row]
-        remaining = norm(course)
-        if self._holds:
-            room = way.room[:, self._margins.fence.walls].min(axis=1, initial=np.inf)
-            near = _HOLDING_SIGHT * np.maximum(room, _BERTHS[0] * self._swarm.scale)
-            remaining = np.minimum(remaining, near)
-            timed = np.array([n.passage is not None for n in self._navigators])
-            remaining = np.where(
-                timed, np.minimum(remaining, fastest / self._swarm.law.gain), remaining
-            )
-        steers = np.array([n.passage is None and n.roomy for n in self._navigators])
+        remaining, ahead = norm(course), unit(course)
+        timed = np.array([navigator.passage is not None for navigator in self._navigators])
+        steers = ~timed & [self._holds or navigator.roomy for navigator in self._navigators]
+        if self._holds:  # its speed is the gain times the way left
+            swarm, room = self._swarm, way.room[:, : self._margins.fence.size]
+            room = np.where(self._margins.fence.convex, np.inf, room).min(axis=1)
+            near = _HOLDING_SIGHT * np.maximum(room, gaits.LEAST_BERTH * swarm.scale)
+            near = np.where(timed, fastest / swarm.law.sampled(swarm.law.gain), near)
+            remaining = np.where(direct, remaining, np.minimum(remaining, near))
         guided = way._replace(
-            to_slot=unit(course) * remaining[:, None],
+            to_slot=ahead * remaining[:, None],
             remaining=remaining,
-            ahead=unit(course),
+            ahead=ahead,
             fastest=fastest,
-            steers=steers
-            | (self._holds and np.array([n.passage is None for n in self._navigators])),
+            steers=steers,
             in_formation=steers & direct,
         )
         return guided, left
@@ -128,15 +127,16 @@ class Routing:
             bool(seen.free[row] or seen.starting[row]),
             others + self._silent(row, others),
         )
-        own = seen.reference[row], seen.velocity[row], destination.point
-        news = navigator.review(roadmap, Seen(now, *own, free, waited > _BLOCKED, others))
+        blocked = waited > (_HOLDING_BLOCKED if self._holds else _BLOCKED)
+        own = seen.reference[row], seen.velocity[row], destination.point, seen.offset[row]
+        news = navigator.review(roadmap, Seen(now, *own, free, blocked, others))
         if news is not None or (self._offsets[row] != seen.offset[row]).any():
             self._offsets[row] = seen.offset[row]
             rank, plan = news or navigator.told(now)
             self.board.post(row, now, rank, seen.offset[row], plan)
 
     def _silent(self, row: int, heard: list[Notice]) -> list[Notice]:
-        """Peers that only the tracker knows of, and that cannot make way, as if they had said so."""
+        """Notices for the peers that send none, and that the tracker knows cannot make way."""
         if (peers := self._margins.peers) is None:
             return []
         silent = (peers.peer[row] >= 0) & (peers.yields[row] == 0)
@@ -147,23 +147,11 @@ class Routing:
         ]
 
     def _navigator(self, row: int) -> Navigator:
-        swarm, parameters, index = self._swarm, self._margins.parameters, int(self._indices[row])
-        standoffs, law = self._atlas.standoffs, swarm.law
+        swarm, index, standoffs = self._swarm, int(self._indices[row]), self._atlas.standoffs
+        vehicle = swarm.vehicles[index]
         gap = swarm.separation and swarm.separation + standoffs[index] + max(standoffs)
-        least, most = (share * swarm.scale for share in _BERTHS)
         if self._holds:
-            speed = min(_HOLDING_SHARE * swarm.vehicles[index].limits.speed, law.gain * most)
-            gait = Gait(speed, law.gain * speed, most)
-            slow = min(speed, _HOLDING_PACE * law.gain * gap)
-        else:
-            allowed = pace(parameters, *np.zeros((3, len(self._indices))))
-            accel = float(allowed.accel[row])
-            speed = min(float(allowed.speed[row]), math.sqrt(accel * swarm.scale))
-            # Under a jerk limit a turn has only part of the acceleration, on average.
-            accel /= 1 + 2 * accel**2 / (parameters.jerk[row] * speed)
-            berth = max(
-                min(_BERTH * speed**2 / accel, most), least, self._atlas.space(index).needed / 2
-            )
-            gait, slow = Gait(speed, accel, berth), min(speed, math.sqrt(accel * _IN_NARROWS * gap))
-        passing = Passing(gap * swarm.stretch, gait._replace(speed=slow), 1 / law.rate)
-        return Navigator(index, gait, passing, self._holds)
+            return Navigator(index, *gaits.holding(swarm, vehicle, gap), needs_room=True)
+        allowed = pace(self._margins.parameters, *np.zeros((3, len(self._indices))))
+        limits = float(allowed.speed[row]), float(allowed.accel[row])
+        return Navigator(index, *gaits.braking(swarm, vehicle, gap, *limits), needs_room=False)

@@ -76,7 +76,7 @@ class FreeSpace:
         return points, room
 
     def walls(self, point: Array) -> tuple[Array, Array]:
-        """Normals (`wall_count`, d) of the obstacles' tangent planes round a point, and the room."""
+        """Normals (k, d) of the obstacles' tangent planes at a point, and the room."""
         normals, room = np.zeros((WALLS + 1, len(point))), np.full(WALLS + 1, FAR)
         normals[:, 0] = 1
         if self.clutter is not None:

@@ -148,7 +148,7 @@ def _stamp(
     apart = segment_distance((lattice.points[nodes] - points[:, None]) / own.gap, -way / 2, way)
     if lattice.final:  # one that parks close beside the goal is no reason to keep away from it
         beside = norm((points[-1] - lattice.points[lattice.goal]) / own.gap)
-        apart[-1] *= max(_DISTANCES[-2] / max(beside, _NEIGHBOUR), 1.0)
+        apart[-1] *= max(_DISTANCES[-2] / max(float(beside), _NEIGHBOUR), 1.0)
     at = steps[:, None], nodes[same]
     costs[at] = np.maximum(costs[at], np.interp(apart, _DISTANCES, scale)[same] * weight)
 
