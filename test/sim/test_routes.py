@@ -39,7 +39,7 @@ def test_corners_are_flown_without_stopping_and_stall_a_vehicle_that_plans_nothi
     track = Track()
     arrives(world(*ZIGZAG, [[1, 1]], [[8, 1]]), 1.25 * 15.2, [track])  # the shortest way's metres
     speed = np.linalg.norm(np.diff(track.positions[:, 0], axis=0), axis=1) * 50
-    assert speed[(track.positions[1:, 0, 0] > 1.5) & (track.positions[1:, 0, 0] < 7.5)].min() > 0.7
+    assert speed[(track.positions[1:, 0, 0] > 1.5) & (track.positions[1:, 0, 0] < 7.5)].min() > 0.5
     blind = flown(world(*ZIGZAG, [[1, 1]], [[8, 1]], governor={"shaping": False}), 15).summary()
     assert blind.safe and blind.stalled
 

@@ -67,7 +67,7 @@ class PieceTree:
 
     def along(self, starts: Array, ends: Array, up_to: float) -> Array:
         """(p,): the least `segment_distance` of segments (p, d), or `up_to` if that is less."""
-        distances = np.full(len(starts), up_to)
+        distances = np.full(len(starts), float(up_to))
         for chunk in _slices(len(starts), _CHUNK):
             start, end = starts[chunk], ends[chunk]
             rows, found = self._round_segments(start, end, up_to)

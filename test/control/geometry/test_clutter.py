@@ -50,7 +50,7 @@ def test_the_distance_from_any_area_is_exact_inside_and_out(seed):
 def test_a_point_on_a_seam_between_two_pieces_is_inside():
     area = blob(np.random.default_rng(0))
     solid = areas.keep_out(area)
-    seams = (solid.pieces.corners[:, 0] + solid.pieces.corners[:, 1]) / 2
+    seams = ((solid.pieces.corners + np.roll(solid.pieces.corners, 1, axis=1)) / 2).ravel()
     points = np.column_stack((seams.real, seams.imag))
     assert signed(area, points).min() < -0.1
     assert solid.distance(points) == pytest.approx(signed(area, points), abs=1e-9)

@@ -131,7 +131,7 @@ class RobustLaw:
         stalled = progress.waited > 1
         if (routing := self._routing) is not None:
             stalled = (
-                stalled & ~(routing.waiting & (progress.waited < _LONGEST_WAIT))
+                stalled & ~(routing.hopeful & (progress.waited < _LONGEST_WAIT))
             ) | routing.cut_off
         self._status = Status.STALLED.value * (stalled | self._at_limit)
         if self._routes is not None:

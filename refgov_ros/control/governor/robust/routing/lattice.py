@@ -14,10 +14,11 @@ from refgov_ros.control.governor.robust.routing.space import FreeSpace
 STEP = 0.6  # between two nodes
 LENGTH = 60.0  # of the stretch
 _OFF_WALL = 0.25  # the room that a node is given, if there is so much
-_DISPLACED = 0.5  # of a step: a node that was moved further only crowds the others
+_DISPLACED = 0.55  # of a step: a node that was moved further only crowds the others,
+_BESIDE = 0.25  # and so does one this near to the route's own
 _LONGEST = 1.3  # steps in one move
-_MOVES = 9  # from a node, of which the first is to stay
-_NEARBY = 36  # nodes that another vehicle can be in the way of
+_MOVES = 10  # from a node, of which the first is to stay
+_NEARBY = 44  # nodes that another vehicle can be in the way of
 _PASSING = 1.5  # to the left, where there should be room for another to pass
 
 
@@ -35,7 +36,7 @@ class Lattice:
         grid = _grid(spine, step, width * gap)
         points, room = space.eased(grid, _OFF_WALL * gap)
         kept = (room > 0) & (norm(points - grid) < _DISPLACED * step)
-        kept &= cKDTree(spine).query(points)[0] > _DISPLACED * step
+        kept &= cKDTree(spine).query(points)[0] > _BESIDE * step
         self.points = np.vstack((spine, points[kept]))  # (v, d)
         self.room = np.concatenate((space.room(spine), room[kept]))
         self.goal, self.length = len(spine) - 1, end - flown

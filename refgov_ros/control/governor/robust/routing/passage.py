@@ -6,6 +6,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask, dot, norm, unit
 from refgov_ros.control.governor.robust.routing import rank as ranks
+from refgov_ros.control.governor.robust.routing.escape import pleas
 from refgov_ros.control.governor.robust.routing.following import (
     Heading,
     PlanFollower,
@@ -25,7 +26,7 @@ from refgov_ros.control.governor.robust.routing.timetable import (
 _WIDTHS = (7.0, 20.0)  # gaps from the route. The second is for a vehicle that finds no way out.
 _EDGE = 0.7  # of that width, and
 _USED = 0.4  # of its length: from there the lattice is laid anew
-_MOST_PLEAS = 2  # after which it takes right of way instead
+_PLEAS = 2  # after which it takes right of way instead
 _TRAPPED_PERIODS = 9  # governor periods for which it has had no way out, before it acts
 _NEWS_PERIODS = 3  # governor periods by which another's plan may be out of date
 # In gaps:
@@ -33,6 +34,7 @@ _ASTRAY = 1.0  # from its timetable
 _TOO_NEAR = 0.97  # to another's plan
 _WARY = 1.15  # the same: it looks for a better plan, unless it knew of this when it made its own
 _ONCOMING = 2.0
+_CLOSE_BY = 5.0
 _PROGRESS = 0.7
 _AGAINST = -0.7  # the cosine between two ways that oppose
 _MOST_SAMPLES = 100  # of another's plan
@@ -40,7 +42,6 @@ _MOST_SAMPLES = 100  # of another's plan
 _RENEWAL = 6  # after which it is made anew in any case
 _HOLDS_UP = 8  # ahead, in which a plan that runs into us counts as held up,
 _HELD_UP = 4  # and for how long
-_PLEAS = (6, 14, 36)  # for which it may ask those with right of way to wait
 _STUCK = 20  # for which it has got nowhere, before its rank rises
 
 
@@ -110,13 +111,15 @@ class Passage:
         self.tangled = any(norm((n.plan.at(0.0) - position) / gap) < _ONCOMING for n in heard)
         self._now = now
         if self._is_stuck(now, position):
-            rank, self._made_at = ranks.stuck(heard), -np.inf
+            rank, self._made_at = max(rank, ranks.stuck(heard)), -np.inf
         others = self._others(own, heard, rank)
         if not self._is_due(own, others):
             return rank
         own = own._replace(keeps_right=self._has_oncoming(heard))
         before = self._follower
-        if not (met := self._make(own, others)).any():
+        # A plea is never answered with another.
+        met = self._make(own, others) & np.isinf([other.right_of_way for other in others])
+        if not met.any():
             self._trapped_since = np.inf
             return rank
         if self._plea_ends > now and before is not None and not self._has_slipped(before, own):
@@ -136,12 +139,13 @@ class Passage:
     def _others(self, own: Traveller, heard: Sequence[Notice], rank: float) -> list[Other]:
         others = []
         for notice in heard:
+            right = notice.plan.plea * (self._plea_ends <= self._now)
             if ranks.outranks(notice, rank, self._index):
-                soon = notice.plan.at(self._dt * np.arange(_HOLDS_UP))
-                held_up = norm((soon - own.position) / own.gap).min() < 1
-                others.append(Other(notice.plan, np.inf, held_up * _HELD_UP * self._dt))
-            else:
-                others.append(Other(notice.plan, notice.plan.plea * (self._plea_ends <= self._now)))
+                right = np.inf
+            soon = notice.plan.at(self._dt * np.arange(_HOLDS_UP))
+            held_up = right > 0 and norm((soon - own.position) / own.gap).min() < 1
+            delay = held_up * _HELD_UP * self._dt
+            others.append(Other(notice.plan, right + delay, delay))
         return others
 
     def _escape(self, own: Traveller, others: Sequence[Other], met: Mask) -> bool:
@@ -151,19 +155,12 @@ class Passage:
             self._lattice = Lattice(self._space, route, self._from, own.gap[0], self._width)
             if not (met := self._make(own, others)).any():
                 return True
-        if self._pleas >= _MOST_PLEAS:
-            self._pleas = 0
+        self._pleas += 1
+        if self._pleas % (_PLEAS + 1) == 0:
             return False
-        for wait in self._dt * np.array(_PLEAS):
-            waiting = [
-                other._replace(delay=wait, waits=True) if hit else other
-                for other, hit in zip(others, met, strict=True)
-            ]
-            if not self._make(own, waiting).any():
-                self._plea_ends, self._pleas = (
-                    self._now + wait + _HELD_UP * self._dt,
-                    self._pleas + 1,
-                )
+        for wait, waiting in pleas(self._lattice, own, others, met, self._pleas - 1):
+            if not self._make(own, waiting).any() and self.arrives:
+                self._plea_ends = self._now + wait + _HELD_UP * self._dt
                 self._trapped_since = np.inf
                 return True
         return False
@@ -183,12 +180,15 @@ class Passage:
         return np.array([closest(self.plan, other, own) for other in others])
 
     def _make(self, own: Traveller, others: Sequence[Other]) -> Mask:
-        """Returns the others that even the best timetable runs into."""
+        """Returns the others that even the best timetable runs into, or is shut in by."""
         plan, self.arrives = timetable(self._space, self._lattice, own, others)
         self._follower = PlanFollower(plan, self._passing.gait, self._passing.period)
         nearest = self._nearest(own, others)
         self._made_at, self._expected = self._now, nearest.min(initial=np.inf)
-        return nearest < _TOO_NEAR
+        met = np.asarray(nearest < _TOO_NEAR)
+        if self._lattice.final and not self.arrives and not met.any():
+            met = np.array([_shuts_in(plan, other, own) for other in others], dtype=bool)
+        return met
 
     def _is_stuck(self, now: float, position: Array) -> bool:
         """Whether it has long stayed in one place, though it was not waiting for anyone to pass."""
@@ -215,3 +215,10 @@ class Passage:
                 if (near[1:] & against).any():
                     return True
         return False
+
+
+def _shuts_in(plan: Plan, other: Other, own: Traveller) -> bool:
+    """Whether a vehicle with right of way is close by, and will park beside where a plan ends."""
+    ends = np.array([other.plan.at(0.0) - own.position, other.plan.points[-1] - plan.points[-1]])
+    close = norm(ends / own.gap) < (_CLOSE_BY, _ONCOMING)
+    return bool(np.isinf(other.right_of_way) and other.plan.stays and close.all())

@@ -17,6 +17,7 @@ from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import pace
 from refgov_ros.control.swarm import Swarm
 
+_NEARER = 1e-4  # of the scene's size, from one review to the next
 _NEWS_PERIODS, _REVIEWS = 4, 3  # for each hop; and hops that stand for the wait for a review
 _HOLDING_SIGHT = 4.0  # times the room: a longer way left would only push it harder off the walls
 # Of the time that makes a stall: by then, steering round peers has failed.
@@ -36,6 +37,8 @@ class Routing:
         self._navigators = [self._navigator(row) for row in range(len(self._indices))]
         self._destinations: dict[int, Destination] = {}
         self._others: dict[int, list[Notice]] = {}  # of the rows that are due for a review
+        self._left = np.zeros(len(self._indices))  # metres of its route, at its last review
+        self._nearing = np.zeros(len(self._indices), dtype=bool)
         self._offsets = np.full(margins.parameters.kp.shape, np.nan)  # as told to the others
         for index in self._indices.tolist():  # now, so that no tick has to wait for it
             self._atlas.roadmap(index)
@@ -83,6 +86,9 @@ class Routing:
                 (course[row], fastest[row]), direct[row] = heading, False
                 if row in self._others:
                     left[row] = navigator.way_left(seen.reference[row]) or left[row]
+        due = list(self._others)
+        self._nearing[due] = left[due] < self._left[due] - _NEARER * self._swarm.scale
+        self._left[due] = left[due]
         remaining, ahead = norm(course), unit(course)
         timed = np.array([navigator.passage is not None for navigator in self._navigators])
         steers = ~timed & [self._holds or navigator.roomy for navigator in self._navigators]
@@ -111,9 +117,10 @@ class Routing:
         return np.array([bool(self.cause(row)) for row in range(len(self._indices))])
 
     @property
-    def waiting(self) -> Mask:
-        """(n,): those that have a timetable which arrives."""
-        return np.array([n.passage is not None and n.passage.arrives for n in self._navigators])
+    def hopeful(self) -> Mask:
+        """(n,): those that are getting nearer, or have a timetable which arrives."""
+        waiting = [n.passage is not None and n.passage.arrives for n in self._navigators]
+        return self._nearing | waiting
 
     def upcoming(self, row: int, position: Array, slot: Array) -> Array:
         return self._navigators[row].upcoming(position, slot)

@@ -52,7 +52,8 @@ class Other(NamedTuple):
     plan: Plan
     right_of_way: float  # s for which it has that
     delay: float = 0.0  # s for which we hold it up, whatever its plan says
-    waits: bool = False  # whether it is asked to make way for so long
+    waits: bool = False  # whether it is asked to make way for so long,
+    clear: float = 0.0  # and the gaps from it that we are to be at the end of that
 
 
 def timetable(
@@ -82,6 +83,8 @@ def closest(plan: Plan, other: Other, own: Traveller) -> float:
     """The least distance in gaps between a plan and another's, while that has right of way."""
     if other.right_of_way <= 0:
         return np.inf
+    if norm((plan.at(other.delay) - other.plan.at(0.0)) / own.gap) < other.clear - 1:
+        return 0.0
     until = max(plan.times[-1], plan.stays * (other.plan.times[-1] + other.delay), 0.0)
     times = np.arange(0.0, min(until, _MOST_STEPS * own.dt) + own.dt, own.dt / 2)
     times = times[_binding(other, times)]
@@ -112,6 +115,9 @@ def _meetings(lattice: Lattice, own: Traveller, others: Sequence[Other], count: 
         if other.delay:  # if it is not held up after all, or does not back off while it waits
             hoped = points if other.waits else other.plan.at(times)
             _stamp(loose, lattice, own, present, hoped, _WITH_RIGHT)
+        if other.clear and (step := round(other.delay / own.dt)) < count:
+            inside = norm((lattice.points - points[0]) / own.gap) < other.clear
+            firm[step, inside] += _WITH_RIGHT[1]
         if other.right_of_way < np.inf:
             resting = norm(points - points[0]) < lattice.step
             resting &= resting[-1] | (times <= 2 * own.slack * own.dt)
