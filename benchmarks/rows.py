@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from benchmarks import agreement, live, network_qp, report_speed, simulation, start, swarms, vehicle
+from benchmarks import clutter as cluttered
 from benchmarks import pace as paces
 from benchmarks.common import Figures, require
 
@@ -105,6 +106,21 @@ def separation() -> Result:
     return [Line("300 vehicles: times the time of 30", ratio, "<=", 20)], figures
 
 
+def clutter() -> Result:
+    # First, while this process is small: a child's peak memory counts its parent's.
+    figures = {name: cluttered.checked(name) for name in ("map", "closed map", *cluttered.KINDS)}
+    lines = [
+        Line("check: seconds", max(each["seconds"] for each in figures.values()), "<=", 10),
+        Line("check: MB", max(each["memory_mb"] for each in figures.values()), "<=", 500),
+    ]
+    for kind in cluttered.KINDS:
+        few, many = (cluttered.tick(kind, count) for count in (cluttered.FEW, cluttered.MANY))
+        figures[f"tick among {kind}"] = {"50": few, "5000": many}
+        ratio = many["mean_us"] / few["mean_us"]
+        lines.append(Line(f"5,000 {kind}: times the tick among 50", ratio, "<=", 2))
+    return lines, figures
+
+
 def traffic() -> Result:
     few, many = agreement.traffic(5), agreement.traffic(500)
     ratio = many["bytes_per_s"] / few["bytes_per_s"]
@@ -150,7 +166,7 @@ def report() -> Result:
 
 
 DEFAULT = (
-    *(pace, qp, maths, startup, graph, swarm, simulate),
+    *(clutter, pace, qp, maths, startup, graph, swarm, simulate),
     *(scale, separation, traffic, settling, memory, report),
 )
 ROWS: dict[str, Callable[[], Result]] = {row.__name__: row for row in (*DEFAULT, node_memory)}

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from benchmarks import agreement, network_qp, rows, simulation, swarms, vehicle
+from benchmarks import agreement, clutter, crossings, network_qp, rows, simulation, swarms, vehicle
 from benchmarks.__main__ import main
 from benchmarks.common import WrongResult
+from refgov_ros.resources import config_dir
 
 
 def test_the_timed_vehicle_gives_the_commands_that_were_flown():
@@ -56,3 +57,14 @@ def test_a_missed_target_is_reported_and_a_wrong_answer_fails(monkeypatch):
     missed, wrong = (CliRunner().invoke(main, [name]) for name in ("qp", "traffic"))
     assert missed.exit_code == 0 and "MISSED" in missed.output
     assert wrong.exit_code == 1 and "FAILED" in wrong.output
+
+
+def test_the_tick_that_is_timed_in_clutter_gives_the_commands_that_were_flown():
+    assert clutter.tick("polygons", clutter.FEW)["mean_us"] > 0
+
+
+def test_the_shortest_route_of_a_crossing_goes_round_the_bend():
+    scene = crossings.over_map(config_dir() / "fields" / "hall.yaml")
+    start, goal = scene.keys["vehicles"]["v1"]["start"], scene.keys["defaults"]["cost"]["target"]
+    straight = np.linalg.norm(np.add(goal, scene.keys["vehicles"]["v1"]["offset"]) - start)
+    assert straight < scene.shortest < 2 * straight  # at 1 m/s

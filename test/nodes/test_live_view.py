@@ -6,12 +6,15 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import shapely
 import yaml
+from nav_msgs.msg import Path as Route
 from nodes.probe import LATCHED, Vehicle, fly, odometry
 from nodes.runs import WALL, running, small
 from visualization_msgs.msg import MarkerArray
 
 from refgov_ros.launcher.messages_build import ensure_tf
+from refgov_ros.nodes.governor import GovernorNode
 from refgov_ros.nodes.tracker import TrackerNode
 from refgov_ros.nodes.viewer import ViewerNode
 from refgov_ros.scenario import from_mapping
@@ -73,3 +76,16 @@ def test_rviz_is_opened_on_our_config_and_closed_with_the_run(tmp_path):
     assert frame == ["-f", "map"] and not os.path.exists(f"/proc/{pid}")
     displays = yaml.safe_load(Path(config).read_text())["Visualization Manager"]["Displays"]
     assert "/markers" in [display.get("Topic", {}).get("Value") for display in displays]
+
+
+def test_a_governor_shows_the_route_that_it_means_to_fly(probe):
+    wall = {"type": "keep_out_box", "min": [0.5, -2], "max": [0.7, 1]}
+    keys = small(vehicles={"a": {"start": [0, 0]}})
+    keys["constraints"]["wall"], keys["defaults"]["cost"]["target"] = wall, [1.5, 0]
+    for kind in (TrackerNode, GovernorNode):
+        probe.start(kind, from_mapping(keys, verify=False), 0)
+    routes = probe.listen("/a/path", Route, LATCHED)
+    fly([Vehicle(probe, "a", (0, 0))], lambda: routes and routes[-1].poses, "a route")
+    points = [(pose.pose.position.x, pose.pose.position.y) for pose in routes[-1].poses]
+    assert routes[-1].header.frame_id == "world" and points[-1] == pytest.approx((1.5, 0))
+    assert not shapely.LineString(points).intersects(shapely.box(0.5, -2, 0.7, 1))

@@ -97,3 +97,12 @@ def test_an_independent_plant_is_flown(tmp_path, plant, name, seconds):
     assert np.linalg.norm(positions[-1] - positions[0], axis=1).max() > 0.1
     about = recorded(run.bag, "/refgov/recording")["/refgov/recording"]
     assert json.loads(about[0].data)["plant"] == plant
+
+
+@pytest.mark.parametrize(("name", "layout"), [("geofence_field", "node"), ("map_hall", "one")])
+def test_a_geofence_and_a_map_are_crossed_and_replay_from_the_bag(tmp_path, name, layout):
+    flags = FLAT_OUT, "--json", f"--processes={layout}", "--duration=20"
+    with running(tmp_path, name, *flags) as run:
+        summary = run.finish().summary
+    assert summary["safe"] is True and summary["converged"] and not summary["notices"]
+    assert "MATCHES" in CliRunner().invoke(main, ["replay", str(run.bag)]).output
