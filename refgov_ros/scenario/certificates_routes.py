@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from refgov_ros.control.geometry.clutter import needs_index
 from refgov_ros.control.governor.robust.routing import reach
 from refgov_ros.control.governor.robust.routing.atlas import atlas_of
@@ -11,7 +9,6 @@ from refgov_ros.control.governor.robust.routing.destination import unreachable
 from refgov_ros.control.governor.robust.routing.need import MOST_VEHICLES, plans_routes
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, place
-from refgov_ros.scenario.problem import Objective
 
 
 def bodies(swarm: Swarm) -> Iterator[Finding]:
@@ -35,9 +32,8 @@ def routes(swarm: Swarm) -> Iterator[Finding]:
             text += f"robust with its shaping, and at most {MOST_VEHICLES} vehicles."
             yield Finding("routes", NOT_MET, text)
         return
-    atlas, objective = atlas_of(swarm), Objective(vehicles, np.array([v.target for v in vehicles]))
-    members = [reach.Member(i, v.start, v.offset) for i, v in enumerate(vehicles)]
-    problem, cell = reach.Problem(members, objective.centre, objective.curvature), 0.0
+    members = [reach.Member(i, v.start, v.offset, v.target) for i, v in enumerate(vehicles)]
+    atlas, problem, cell = atlas_of(swarm), reach.Problem.of(swarm, members), 0.0
     for index in sorted(set(atlas.rules)):
         found = reach.search(atlas, index, 0, problem)
         cell = max(cell, atlas.roadmap(index, found.detail).cell)

@@ -57,7 +57,8 @@ class Mailbox:
         if not post:
             return None
         if len(post) == 1 and self._radio.perfect and every(post[0][0] < now):
-            return post.pop()[1:]
+            _, tags, rows = post.pop()
+            return (tags, rows) if len(tags) else None
         times, tags, rows = (np.concatenate(column) for column in zip(*post, strict=True))
         due = times < now
         self._post = [] if due.all() else [(times[~due], tags[~due], rows[~due])]

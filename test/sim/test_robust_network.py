@@ -64,3 +64,8 @@ def test_clocks_may_disagree_by_hours():
     clocks = [{"clock_offset": hours * 3600} for hours in (0, 5, -3, 1000)]
     summary = flown(four(each={"sim": clocks}, network=BAD), 15).summary()
     assert summary.safe and summary.converged and not summary.notices
+
+
+def test_a_pair_flies_on_when_its_partition_heals():
+    events = [{"at": 1, "partition": [["v1"]]}, {"at": 2, "heal": True}]
+    assert flown(swarm([[0, 0], [1, 0]], [1, 1], events=events), 12).summary().converged

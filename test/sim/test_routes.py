@@ -177,3 +177,9 @@ def test_check_warns_of_bodies_that_the_separation_does_not_keep_apart():
     for separation, status in ((0.4, "not met"), (0.5, "proved")):
         findings = certify(swarm([[0, 0], [1, 0]], [0, 0], each=each, separation=separation))[1]
         assert [f.status for f in findings if f.name == "bodies"] == [status]
+
+
+def test_a_cost_that_is_not_quadratic_leads_past_a_wall_too():
+    defaults = QUICK | {"cost": {"type": "pseudo_huber", "target": [9, 0], "width": 0.3}}
+    wall = boxes(([2, -2], [6, 2]))
+    arrives(swarm([[0, 0]], [9, 0], defaults=defaults, constraints=wall, duration=25), 14)

@@ -31,7 +31,7 @@ def talk(boards, start, ticks, silent=()):
 def posted():
     line = boards()
     for i, board in enumerate(line):
-        board.post(0, CLOCKS[i], i, np.array([i, 0.0]), PLAN)
+        board.post(0, CLOCKS[i], np.full((2, 2), i), i, PLAN)
     return line
 
 
@@ -39,17 +39,19 @@ def test_a_plan_reaches_the_far_end_of_a_line_nearly_on_time():
     line = posted()
     now = talk(line, 0, 14)
     heard = line[0].others(0, now)
-    assert [(n.owner, n.rank, n.offset[0]) for n in heard] == [(i, i, i) for i in range(1, COUNT)]
+    assert [(n.owner, n.rank, n.orders[1, 0]) for n in heard] == [
+        (i, i, i) for i in range(1, COUNT)
+    ]
     assert np.abs(heard[0].plan.at(TIMES - now) - PLAN.points).max() < 0.08
     assert np.abs(heard[-1].plan.at(TIMES - now) - PLAN.points).max() < 0.3
 
 
 def test_a_silent_vehicle_is_forgotten_and_a_restarted_one_is_believed():
     line = posted()
-    line[8].post(0, CLOCKS[8], 8, np.zeros(2), PLAN)
+    line[8].post(0, CLOCKS[8], np.zeros((2, 2)), 8, PLAN)
     now = talk(line, 0, 14)
     line[8].restart(np.array([True]), boot=99)
-    line[8].post(0, now + CLOCKS[8], -5, np.zeros(2), PLAN)
+    line[8].post(0, now + CLOCKS[8], np.zeros((2, 2)), -5, PLAN)
     now = talk(line, now, 20)
     assert line[0].others(0, now)[-1].rank == -5
     now = talk(line, now, 100, silent=[8])

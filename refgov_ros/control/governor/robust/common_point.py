@@ -6,6 +6,7 @@ Curved faces enter as tangent planes (cuts), made when the answer would cross th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,15 @@ from refgov_ros.control.swarm import Swarm
 _ROUNDS = 4  # of cutting, in one tick
 _PATIENCE = 60  # ticks without an answer, after which it says that there is none
 _RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust runs out
+
+
+class Walls(NamedTuple):
+    """Further rows on the common point, from a search among obstacles."""
+
+    normals: Array  # (n, k, d)
+    bounds: Array  # (n, k)
+    point: Array  # (n, d): a common point that meets them,
+    afresh: Mask  # (n,): and whether that is a new place, from which to go on
 
 
 class CommonPoint:
@@ -79,13 +89,13 @@ class CommonPoint:
         if self._consensus.gather(now, self._costs.curvature, lowest):
             self._solved_for = b""
 
-    def solve(self, dt: float, seen: Situation, walls: tuple[Array, Array] | None) -> None:
-        """`walls` are further rows on the common point: normals (n, k, d) and bounds (n, k)."""
+    def solve(self, dt: float, seen: Situation, walls: Walls | None) -> None:
+        """The second half."""
         slots = seen.offset.tobytes() + self._margins.excess.tobytes()
         if walls is not None:
             widened = self._margins.parameters.standoff - self._standoff
-            self._walls = walls[0], walls[1] - widened[:, None]
-            slots += walls[0].tobytes() + walls[1].tobytes()
+            self._walls = walls.normals, walls.bounds - widened[:, None]
+            slots += walls.normals.tobytes() + walls.bounds.tobytes()
         if slots != self._solved_for:
             self._solved_for = slots
             curved = self._offsets.shape[1] > self._margins.fence.flat
@@ -98,6 +108,8 @@ class CommonPoint:
             # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
             self._thwarted = (self._thwarted + dt) * ~self._feasible
         self.point = self.point + move
+        if walls is not None:  # so that a cost which is not quadratic is bounded above there
+            self.point = np.where(walls.afresh[:, None], walls.point, self.point)
 
     def conflict(self, row: int) -> str:
         names = self._swarm.names

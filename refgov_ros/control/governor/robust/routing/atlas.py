@@ -14,7 +14,7 @@ class Atlas:
     """Vehicles with the same rules, body and standoff share a `FreeSpace` and its roadmaps."""
 
     def __init__(self, swarm: Swarm) -> None:
-        self._swarm = swarm
+        self.swarm = swarm
         self.standoffs = [b.standoff for b in error_budgets(swarm, list(swarm.vehicles))]
         rules: dict[tuple[int, ...], int] = {}
         kinds: dict[tuple[int, float, float], int] = {}
@@ -30,7 +30,7 @@ class Atlas:
         self._roadmaps: dict[tuple[int, int], Roadmap] = {}
 
     def space(self, index: int) -> FreeSpace:
-        first, swarm = self._first[index], self._swarm
+        first, swarm = self._first[index], self.swarm
         if first not in self._spaces:
             self._spaces[first] = FreeSpace(
                 swarm.vehicles[first], self.standoffs[first], swarm.scale
@@ -39,7 +39,7 @@ class Atlas:
 
     def roadmap(self, index: int, detail: int = 0) -> Roadmap:
         """`detail` is an index into `BUDGETS`."""
-        key, vehicles = (self._first[index], detail), self._swarm.vehicles
+        key, vehicles = (self._first[index], detail), self.swarm.vehicles
         if key not in self._roadmaps:
             starts = np.array([v.start for v in vehicles])
             self._roadmaps[key] = Roadmap(self.space(index), starts, BUDGETS[detail])

@@ -1,11 +1,13 @@
 """Where one vehicle's slot can be, among obstacles: the walls that it gives to the consensus."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from refgov_ros.control.arrays import Array, limit, norm
 from refgov_ros.control.governor.robust.routing import reach
 from refgov_ros.control.governor.robust.routing.atlas import Atlas
-from refgov_ros.control.governor.robust.routing.reach import Problem
+from refgov_ros.control.governor.robust.routing.reach import Member, Problem
 
 _MOVED = 0.01  # of the scene's size: a smaller change of the problem is followed, not searched
 _STRIDES = 0.5 ** np.arange(6)[:, None]  # shares of a step towards the agreed slot, tried in turn
@@ -25,32 +27,34 @@ class Destination:
         self._atlas, self._index, self._space = atlas, index, atlas.space(index)
         self.detail = 0  # of the roadmap that it needs
         self.cause = ""  # why it cannot reach its best slot, if it cannot
-        self._searched_for = np.zeros(0)
+        self._searched_for, self._in_doubt = np.zeros(0), False
         self._move_to(position)
 
-    def search(self, now: float, problem: Problem) -> None:
-        """Start again from the best reachable point, if the problem has changed."""
+    def search(self, now: float, members: Sequence[Member]) -> bool:
+        """Start again from the best reachable point, if the problem has changed; and say so.
+
+        A goal is called unreachable only when it stays the same, not while the news is coming in.
+        """
         atlas, index, scale = self._atlas, self._index, self._space.scale
-        members, center, weights = problem
-        who = [scale * member.vehicle for member in members]
-        stated = np.hstack(
-            (center, scale * weights / weights.max(), who, *(m.offset for m in members))
-        )
-        before, self._problem = self._searched_for, problem
-        if stated.shape == before.shape and np.abs(stated - before).max() < _MOVED * scale:
-            return
-        self._searched_at = now
+        stated = np.hstack([(scale * m.vehicle, *m.offset, *m.target) for m in members])
+        before = self._searched_for
+        same = stated.shape == before.shape and bool(np.abs(stated - before).max() < _MOVED * scale)
+        if same and not self._in_doubt:
+            return False
+        self._searched_for, self._searched_at = stated, now
+        self._problem = problem = Problem.of(atlas.swarm, members)
         own = next(member for member in members if member.vehicle == index)
-        found = reach.search(atlas, index, self.detail, problem)
-        point, self.detail, self._searched_for = found.reachable, found.detail, stated
+        found = reach.search(atlas, index, self.detail, problem, thorough=same)
+        point, self.detail = found.reachable, found.detail
+        self._in_doubt = not same and (point is None or found.better is not None)
         if point is None:  # the consensus may yet find one, or say that the formation does not fit
-            point = reach.search(
-                atlas, index, self.detail, problem._replace(members=[own])
-            ).reachable
+            alone = problem._replace(members=[own])
+            point = reach.search(atlas, index, self.detail, alone, thorough=same).reachable
         self._move_to(own.position if point is None else point + own.offset)
         self.cause = ""
-        if found.better is not None and index in found.cut_off:
+        if same and found.better is not None and index in found.cut_off:
             self.cause = unreachable(atlas, index, self.point, found.better + own.offset)
+        return True
 
     def follow(self, now: float, agreed: Array, offset: Array) -> None:
         space, way, problem = self._space, agreed + offset - self.point, self._problem

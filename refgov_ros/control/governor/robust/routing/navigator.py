@@ -204,9 +204,8 @@ class Navigator:
             told = self.told(seen.now)[1]
             times = np.maximum(np.append(plan.times, told.times), 0.0)
             apart = norm(told.at(times) - plan.at(times))
-            if plan.plea <= told.plea + self._passing.period and apart.max() <= _STALE * max(
-                self._passing.gap[0], self._leeway
-            ):
+            same = apart.max() <= _STALE * max(self._passing.gap[0], self._leeway)
+            if same and plan.plea <= told.plea + self._passing.period:
                 return None
         self._told = seen.now, standing, plan
         return standing, plan

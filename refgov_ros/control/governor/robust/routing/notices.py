@@ -1,4 +1,4 @@
-"""What each governor tells all the others through its neighbours: its plan, rank and offset.
+"""What each governor tells all the others through its neighbours: its plan, rank and orders.
 
 A message bears its sender's notice and a few that it passes on, the newest first. Times travel as
 ages, so clocks need not agree.
@@ -12,7 +12,7 @@ from refgov_ros.control.arrays import TINY, Array, Indices, Mask, norm
 from refgov_ros.control.governor.robust.routing.paths import interpolated
 from refgov_ros.control.swarm import Swarm
 
-# A notice is these columns, the offset and the plan's first point (2 d), and the knots. SILENCE is
+# A notice is these columns, the orders and the plan's first point (3 d), and the knots. SILENCE is
 # the seconds since its owner sent it, and CLOCK those of the plan that had passed by then.
 _OWNER, _BOOT, _COUNT, _SILENCE, _CLOCK, _RANK, _PLEA, _STAYS, _DURATION, _EXTENT = range(10)
 _HEAD = 10
@@ -41,7 +41,7 @@ class Notice(NamedTuple):
 
     owner: int
     rank: float  # the higher has right of way; of equal ones, the lower index
-    offset: Array  # (d,)
+    orders: Array  # (2, d): its offset and its target
     plan: Plan
 
 
@@ -50,7 +50,7 @@ def notices_width(swarm: Swarm) -> int:
 
 
 def _notice_width(dimension: int) -> int:
-    return _HEAD + 2 * dimension + _KNOTS
+    return _HEAD + 3 * dimension + _KNOTS
 
 
 class NoticeBoard:
@@ -77,13 +77,13 @@ class NoticeBoard:
         self._turn[rows] = self._repeats[rows] = 0
         self._table[rows, self._indices[rows], _BOOT] = boot
 
-    def post(self, row: int, now: float, rank: float, offset: Array, plan: Plan) -> None:
+    def post(self, row: int, now: float, orders: Array, rank: float, plan: Plan) -> None:
         """Make this a vehicle's own notice. The times of the plan count from now."""
-        index, d = self._indices[row], len(offset)
+        index, d = self._indices[row], orders.shape[1]
         notice = self._table[row, index]
         notice[_OWNER], notice[_CLOCK], notice[_RANK] = index, 0.0, rank
         notice[_COUNT], notice[_PLEA] = notice[_COUNT] + 1, plan.plea
-        notice[_HEAD : _HEAD + d] = offset
+        notice[_HEAD : _HEAD + 2 * d] = orders.ravel()
         _pack(plan, notice)
         self._sent_at[row, index] = now
 
@@ -139,7 +139,8 @@ class NoticeBoard:
                 plan = plan._replace(
                     times=plan.times - passed, plea=max(notice[_PLEA] - passed, 0.0)
                 )
-                found.append(Notice(owner, notice[_RANK], notice[_HEAD : _HEAD + d].copy(), plan))
+                orders = notice[_HEAD : _HEAD + 2 * d].reshape(2, d).copy()
+                found.append(Notice(owner, notice[_RANK], orders, plan))
         return found
 
     def _sound(self, notices: Array) -> Mask:
@@ -169,13 +170,13 @@ def _pack(plan: Plan, notice: Array) -> None:
     extent = np.abs(moves).max()
     shares = np.column_stack((times[knots] / (times[-1] + TINY), (moves / (extent + TINY) + 1) / 2))
     notice[_STAYS], notice[_DURATION], notice[_EXTENT] = plan.stays, duration, extent
-    notice[_HEAD + d : -_KNOTS] = points[0]
+    notice[-_KNOTS - d : -_KNOTS] = points[0]
     notice[-_KNOTS:] = np.round(shares * (_STEPS - 2)) @ float(_STEPS) ** np.arange(d + 1)
 
 
 def _unpacked(notice: Array, d: int) -> Plan:
     digits = notice[-_KNOTS:, None] // float(_STEPS) ** np.arange(d + 1) % _STEPS
     shares = digits / (_STEPS - 2)
-    points = notice[_HEAD + d : -_KNOTS] + (2 * shares[:, 1:] - 1) * notice[_EXTENT]
+    points = notice[-_KNOTS - d : -_KNOTS] + (2 * shares[:, 1:] - 1) * notice[_EXTENT]
     times = np.maximum.accumulate(shares[:, 0]) * notice[_DURATION]
     return Plan(times, points, bool(notice[_STAYS]))

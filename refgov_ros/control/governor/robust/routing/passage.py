@@ -33,9 +33,9 @@ _NEWS_PERIODS = 3  # governor periods by which another's plan may be out of date
 _ASTRAY = 1.0  # from its timetable
 _TOO_NEAR = 0.97  # to another's plan
 _WARY = 1.15  # the same: it looks for a better plan, unless it knew of this when it made its own
-_ONCOMING = 2.0
-_CLOSE_BY = 5.0
-_PROGRESS = 0.7
+_BESIDE = 2.0  # another vehicle
+_CLOSE_BY = 5.0  # one that is about to shut it in
+_PROGRESS = 0.7  # a shorter move is none
 _AGAINST = -0.7  # the cosine between two ways that oppose
 _MOST_SAMPLES = 100  # of another's plan
 # In steps of the timetable:
@@ -59,7 +59,7 @@ class Passage:
         self._trapped_since = self._moved_at = np.inf
         self._now, self._plea_ends, self._pleas = 0.0, -np.inf, 0
         self._moved_to = route.route.points[0]
-        self.tangled = False  # whether another vehicle is close, or it is off its route for one
+        self.tangled = False  # whether another vehicle is close
         self.arrives = False  # whether its timetable reaches the goal
         self.moved_to(route)
 
@@ -108,7 +108,7 @@ class Passage:
         gap, gait = self._passing.gap, self._passing.gait
         slack = (gait.speed / gait.accel / 2 + _NEWS_PERIODS * self._passing.period) / self._dt
         own = Traveller(position, velocity, gait.accel, self._dt, gap, max(round(slack), 1), False)
-        self.tangled = any(norm((n.plan.at(0.0) - position) / gap) < _ONCOMING for n in heard)
+        self.tangled = any(norm((n.plan.at(0.0) - position) / gap) < _BESIDE for n in heard)
         self._now = now
         if self._is_stuck(now, position):
             rank, self._made_at = max(rank, ranks.stuck(heard)), -np.inf
@@ -126,9 +126,8 @@ class Passage:
             self._follower = before  # the others have yet to answer its plea
             return rank
         self._trapped_since = min(self._trapped_since, now)
-        if now - self._trapped_since < _TRAPPED_PERIODS * self._passing.period or self._escape(
-            own, others, met
-        ):
+        briefly = now - self._trapped_since < _TRAPPED_PERIODS * self._passing.period
+        if briefly or self._escape(own, others, met):
             return rank
         self._trapped_since = now
         if movable := [n for n, hit in zip(heard, met, strict=True) if hit and n.rank < IMMOVABLE]:
@@ -220,5 +219,5 @@ class Passage:
 def _shuts_in(plan: Plan, other: Other, own: Traveller) -> bool:
     """Whether a vehicle with right of way is close by, and will park beside where a plan ends."""
     ends = np.array([other.plan.at(0.0) - own.position, other.plan.points[-1] - plan.points[-1]])
-    close = norm(ends / own.gap) < (_CLOSE_BY, _ONCOMING)
+    close = norm(ends / own.gap) < (_CLOSE_BY, _BESIDE)
     return bool(np.isinf(other.right_of_way) and other.plan.stays and close.all())

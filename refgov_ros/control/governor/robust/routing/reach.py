@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, dot
+from refgov_ros.control.arrays import Array, Indices, Mask, dot, norm
+from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.projection import project
 from refgov_ros.control.governor.robust.routing.atlas import Atlas
+from refgov_ros.control.swarm import Swarm
 
 _FIRST_TRIES, _MOST_TRIES = 64, 16_384  # candidates that are tested at once
 _MOST_CANDIDATES = 100_000
+_DESCENTS, _CONVERGED = 500, 1e-5  # towards the costs' optimum; of the scene's size
 _NOTABLY = 3.0  # cells by which a better point must be nearer, to count as another place
 
 
@@ -24,6 +27,7 @@ class Member(NamedTuple):
     vehicle: int
     position: Array  # (d,)
     offset: Array  # (d,)
+    target: Array  # (d,), of its cost
 
 
 class Problem(NamedTuple):
@@ -32,6 +36,21 @@ class Problem(NamedTuple):
     members: Sequence[Member]
     center: Array  # (d,)
     weights: Array  # (d,)
+
+    @classmethod
+    def of(cls, swarm: Swarm, members: Sequence[Member]) -> "Problem":
+        """Round the optimum of these members' costs, were there no constraints."""
+        costs = Costs([swarm.vehicles[member.vehicle].cost for member in members])
+        targets, weights = np.array([member.target for member in members]), costs.curvature
+        center = np.average(targets, axis=0, weights=weights)
+        for _ in range(_DESCENTS):
+            last, center = (
+                center,
+                np.average(costs.lowest(center + 0 * targets, targets), 0, weights),
+            )
+            if norm(center - last) <= _CONVERGED * swarm.scale:
+                break
+        return cls(members, center, weights.sum(axis=0))
 
     def distance(self, points: Array) -> Array:
         return np.sqrt(dot((points - self.center) ** 2, self.weights / self.weights.max()))
@@ -46,15 +65,17 @@ class Found(NamedTuple):
     cut_off: tuple[int, ...] = ()  # and those members
 
 
-def search(atlas: Atlas, vehicle: int, detail: int, problem: Problem) -> Found:
-    """On this vehicle's roadmap, and on a finer one if the best point seems out of reach."""
+def search(
+    atlas: Atlas, vehicle: int, detail: int, problem: Problem, thorough: bool = True
+) -> Found:
+    """On this vehicle's roadmap; if `thorough`, on a finer one when the best seems out of reach."""
     tried = _Search(atlas, vehicle, detail, problem)
     ideal = tried.within_walls()
     safe = tried.first(ideal, reachable=False)
     cut_off = () if safe is None else tried.cut_off(safe)
     if safe is not None and not cut_off:
         return Found(safe, detail)
-    if atlas.has_finer(vehicle, detail):
+    if thorough and atlas.has_finer(vehicle, detail):
         return search(atlas, vehicle, detail + 1, problem)
     if safe is None:
         return Found(None, detail)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, norm, unit
+from refgov_ros.control.arrays import Array, Indices, Mask, apply, norm, unit
 from refgov_ros.control.geometry.projection import Projection
 from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Situation
+from refgov_ros.control.governor.robust.common_point import Walls
 from refgov_ros.control.governor.robust.course import Way
 from refgov_ros.control.governor.robust.routing import gaits
 from refgov_ros.control.governor.robust.routing.atlas import atlas_of
 from refgov_ros.control.governor.robust.routing.destination import Destination
 from refgov_ros.control.governor.robust.routing.navigator import Navigator, Seen
 from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, NoticeBoard, Plan
-from refgov_ros.control.governor.robust.routing.reach import Member, Problem
+from refgov_ros.control.governor.robust.routing.reach import Member
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import pace
 from refgov_ros.control.swarm import Swarm
@@ -28,7 +29,7 @@ class Routing:
     """One tick is `walls` before the consensus is solved, and `guide` after."""
 
     def __init__(self, swarm: Swarm, margins: Margins, consensus: Consensus, boot: int) -> None:
-        self._swarm, self._margins, self._consensus = swarm, margins, consensus
+        self._swarm, self._margins = swarm, margins
         self._indices: Indices = consensus.indices
         self._atlas = atlas_of(swarm)
         self._holds = not swarm.brakes(swarm.vehicles[self._indices[0]])
@@ -39,7 +40,8 @@ class Routing:
         self._others: dict[int, list[Notice]] = {}  # of the rows that are due for a review
         self._left = np.zeros(len(self._indices))  # metres of its route, at its last review
         self._nearing = np.zeros(len(self._indices), dtype=bool)
-        self._offsets = np.full(margins.parameters.kp.shape, np.nan)  # as told to the others
+        self._orders = np.full((len(self._indices), 2, swarm.dimension), np.nan)  # as last told
+        self._started = np.zeros(len(self._indices))
         for index in self._indices.tolist():  # now, so that no tick has to wait for it
             self._atlas.roadmap(index)
 
@@ -48,31 +50,35 @@ class Routing:
             self._navigators[row] = self._navigator(row)
             self._destinations.pop(row, None)
 
-    def walls(
-        self, now: float, due: Mask, seen: Situation, agreed: Projection
-    ) -> tuple[Array, Array]:
-        """Normals (n, k, d) and bounds (n, k) that keep the common point where every slot can be
-        reached. `agreed` is the last answer of the consensus."""
-        consensus, self._others = self._consensus, {}
+    def walls(self, now: float, due: Mask, seen: Situation, agreed: Projection) -> Walls:
+        """What keeps the common point where every slot can be reached. `agreed` is the last answer
+        of the consensus."""
+        self._others, afresh = {}, np.zeros(len(due), dtype=bool)
         for row, index in enumerate(self._indices.tolist()):
             if new := row not in self._destinations:
-                self._destinations[row] = Destination(
-                    self._atlas, index, seen.reference[row], self._round_trip
-                )
-            destination = self._destinations[row]
-            if not new and agreed.feasible[row]:
-                destination.follow(now, agreed.points[row], seen.offset[row])
+                start = seen.reference[row]
+                self._destinations[row] = Destination(self._atlas, index, start, self._round_trip)
+                self._started[row] = now
+            elif agreed.feasible[row]:
+                self._destinations[row].follow(now, agreed.points[row], seen.offset[row])
             if new or due[row]:
-                self._others[row] = others = self.board.others(row, now)
-                members = [Member(n.owner, n.plan.points[0], n.offset) for n in others]
-                members.append(Member(index, seen.reference[row], seen.offset[row]))
-                members.sort(key=lambda member: member.vehicle)
-                problem = Problem(members, consensus.center[row], consensus.weights[row])
-                destination.search(now, problem)
-        destinations = [self._destinations[row] for row in range(len(due))]
-        normals = np.array([destination.normals for destination in destinations])
-        offsets = np.array([destination.offsets for destination in destinations])
-        return normals, offsets + (normals @ seen.offset[..., None])[..., 0]
+                self._others[row] = self.board.others(row, now)
+                afresh[row] = self._destinations[row].search(now, self._members(row, now, seen))
+        own = [self._destinations[row] for row in range(len(due))]
+        normals, points = np.array([d.normals for d in own]), np.array([d.point for d in own])
+        bounds = np.array([d.offsets for d in own]) + apply(normals, seen.offset)
+        return Walls(normals, bounds, points - seen.offset, afresh)
+
+    def _members(self, row: int, now: float, seen: Situation) -> list[Member]:
+        """In order. Until there has been time to hear them, the others are as the scenario says."""
+        index, found = int(self._indices[row]), {}
+        if now - self._started[row] < self._round_trip:
+            vehicles = enumerate(self._swarm.vehicles)
+            found = {i: Member(i, v.start, v.offset, v.target) for i, v in vehicles}
+        for notice in self._others[row]:
+            found[notice.owner] = Member(notice.owner, notice.plan.points[0], *notice.orders)
+        found[index] = Member(index, seen.reference[row], seen.offset[row], seen.target[row])
+        return [found[i] for i in sorted(found)]
 
     def guide(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Way, Array]:
         """The way by each vehicle's route, and the metres (n,) that are left of that."""
@@ -130,17 +136,15 @@ class Routing:
     ) -> None:
         destination, navigator = self._destinations[row], self._navigators[row]
         roadmap = self._atlas.roadmap(self._indices[row], destination.detail)
-        free, others = (
-            bool(seen.free[row] or seen.starting[row]),
-            others + self._silent(row, others),
-        )
+        free = bool(seen.free[row] or seen.starting[row])
+        others = others + self._silent(row, others)
         blocked = waited > (_HOLDING_BLOCKED if self._holds else _BLOCKED)
         own = seen.reference[row], seen.velocity[row], destination.point, seen.offset[row]
         news = navigator.review(roadmap, Seen(now, *own, free, blocked, others))
-        if news is not None or (self._offsets[row] != seen.offset[row]).any():
-            self._offsets[row] = seen.offset[row]
-            rank, plan = news or navigator.told(now)
-            self.board.post(row, now, rank, seen.offset[row], plan)
+        orders = np.array([seen.offset[row], seen.target[row]])
+        if news is not None or (self._orders[row] != orders).any():
+            self._orders[row] = orders
+            self.board.post(row, now, orders, *(news or navigator.told(now)))
 
     def _silent(self, row: int, heard: list[Notice]) -> list[Notice]:
         """Notices for the peers that send none, and that the tracker knows cannot make way."""
@@ -149,7 +153,12 @@ class Routing:
         silent = (peers.peer[row] >= 0) & (peers.yields[row] == 0)
         silent &= ~np.isin(peers.peer[row], [notice.owner for notice in heard])
         return [
-            Notice(int(peer), IMMOVABLE, 0 * at, Plan(np.zeros(2), np.array([at, at]), True))
+            Notice(
+                int(peer),
+                IMMOVABLE,
+                np.zeros((2, len(at))),
+                Plan(np.zeros(2), np.array([at, at]), True),
+            )
             for peer, at in zip(peers.peer[row, silent], peers.position[row, silent], strict=True)
         ]
 
