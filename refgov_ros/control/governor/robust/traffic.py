@@ -19,6 +19,7 @@ _BLOCKED = 0.1  # of the time that makes a stall: by then, steering by velocitie
 _STRIDE = 3.0  # separations of the course, that right of way acts on
 _FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its leader is old
 _LEAST_IN_LINE = 2 / 3  # of its speed, that a line keeps
+_WISH_PERIODS = 4  # governor periods by which a peer's wish is older than its position
 _LONG_WAY = 8.0  # stops from full speed
 _CATCHING_UP = 1.2  # times a fair share of the ring: a longer gap is no reason for more speed
 _BERTH_PERIODS = 1.5  # governor periods of travel, kept from peers in passing
@@ -93,7 +94,8 @@ class Traffic:
         of the speed. On a long way the line then opens, and closes again at the end."""
         peers, separation, ahead = self._peers, self._swarm.separation, way.ahead[:, None]
         now = reference[:, None] - peers.position
-        in_shape = now + way.to_slot[:, None] - peers.wish
+        flown = _WISH_PERIODS * self._period[:, None, None] * peers.velocity
+        in_shape = now + way.to_slot[:, None] - (peers.wish - flown)
         astern = dot(in_shape, ahead)
         abeam = norm((in_shape - astern[..., None] * ahead) / self._swarm.stretch)
         gap = astern - np.sqrt(np.maximum(separation**2 - abeam**2, 0.0))
