@@ -18,6 +18,7 @@ from refgov_ros.scenario import from_mapping
 from refgov_ros.scenario.formats import fences
 
 _FAR = 1e5  # m round the origin, that stand for everywhere
+_VAST = 1000.0  # m of radius
 _HEIGHT = 100.0  # m, between a floor and a ceiling that leave no way over or under a zone
 
 
@@ -27,7 +28,8 @@ class Crossing(NamedTuple):
 
 
 def over_fence(file: Path) -> Crossing:
-    """Three abreast in 3-D, with a radius of 0.5 m, 2 m apart, at 5 m/s and 2 m/s^2."""
+    """Three abreast in 3-D, with a radius of 0.5 m, 2 m apart, at 2 m/s^2 and 5 m/s, or 15 m/s
+    round a zone that is kilometres wide."""
     zone = fences.read(file.read_bytes()).zones[0]
     latitude, longitude = zone.center or zone.rings[0][0]
     site = {"type": "geofence", "file": str(file)}
@@ -35,9 +37,10 @@ def over_fence(file: Path) -> Crossing:
     if "exclude" in file.name:  # nothing in such a file says so
         site["keep"] = "out"
     keys: Keys = {"origin": {"latitude": latitude, "longitude": longitude, "altitude": 0.0}}
+    speed = 15.0 if zone.radius > _VAST else 5.0
     offsets = np.array([(0, 2.0), (-2, -1.5), (2, -1.5)])
     keys["constraints"] = {"site": site, "air": air}
-    return _crossing(keys, offsets, (0.5, 2.0, 5.0, 2.0), _HEIGHT)
+    return _crossing(keys, offsets, (0.5, 2.0, speed, 2.0), _HEIGHT)
 
 
 def over_map(file: Path) -> Crossing:

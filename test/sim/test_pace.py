@@ -60,8 +60,9 @@ def test_on_the_ring_none_runs_up_to_its_leader_and_has_to_stop():
     assert size(np.diff(track.positions[150:], axis=0)).min() * 100 > 1.5
 
 
-def test_a_line_astern_keeps_its_shape_and_its_pace():
-    found = scenes.fly(scenes.line_astern(), seed=500)
+@pytest.mark.parametrize("delay", [0.05, 0.1])
+def test_a_line_astern_keeps_its_shape_and_its_pace(delay):
+    found = scenes.fly(scenes.line_astern() | {"network": {"delay": delay, "loss": 0.1}}, seed=500)
     assert not found.broken and found.seconds <= 1.4 * found.bound and found.out_of_shape < 0.3
 
 

@@ -19,6 +19,7 @@ _HEAD = 4
 _CLOSE = 0.2  # of the way left: places that are further apart are not of one formation
 _STIFFNESS = 0.25  # of the governor's rate: m/s that a vehicle gives up for each metre of lead
 _EAGERNESS = 1.6  # governor periods of full acceleration, by which it may outrun a companion
+_QUICK_LINK = 2.0  # governor periods for which a message may travel, at that stiffness
 _CRAWL = 0.1  # of its speed, that it keeps in any case: it may be what blocks the companion
 
 
@@ -77,10 +78,13 @@ class Formation:
         close = np.minimum(_CLOSE * norm(to_slot), allowed.speed**2 / allowed.accel)[rows]
         companion = (self._heard[:, _COMING] > 0) & (clocks.trips > 0) & (age <= clocks.oldest)
         companion &= norm(lead) < close
-        level = dot(velocity - _STIFFNESS * rate * lead, unit(to_slot)[rows])
+        # Over a slow link a stiff hold would ring, and each dip would slow the whole formation.
+        slow = np.maximum(clocks.delay(slice(None)) * rate / _QUICK_LINK, 1.0)
+        level = dot(velocity - _STIFFNESS * rate * lead / slow[:, None] ** 2, unit(to_slot)[rows])
+        level += _EAGERNESS * slow * allowed.accel[rows] / rate
         fastest = np.full(len(to_slot), np.inf)
         np.minimum.at(fastest, rows[companion], level[companion])
-        return fastest + _EAGERNESS * allowed.accel / rate
+        return fastest
 
 
 def held_back(velocity: Array, to_slot: Array, fastest: Array) -> Array:
