@@ -52,7 +52,9 @@ def field(seed: int, limited: bool = False) -> Scenario:
 def _fence(random: Generator, d: int, clearing: float) -> Document:
     """A star, with a bay of `clearing` metres round each end."""
     wide = 1.1 * np.arcsin(min(clearing / (_ENDS * _SIZE), 0.7))
-    turns = np.concatenate(([-wide, wide], np.sort(random.uniform(wide + 0.1, np.pi - wide - 0.1, 5))))
+    turns = np.concatenate(
+        ([-wide, wide], np.sort(random.uniform(wide + 0.1, np.pi - wide - 0.1, 5)))
+    )
     radii = _SIZE * random.uniform(_NEAREST, 1, (2, len(turns)))
     radii[:, :2] = (_ENDS * _SIZE + 1.1 * clearing) / np.cos(wide)
     corners = (radii * np.exp(1j * (turns + [[0], [np.pi]]))).ravel()
@@ -75,12 +77,18 @@ def _obstacle(random: Generator, d: int, center: Array, size: float) -> Document
     kind, top = random.integers(3), random.uniform(0.2, 1.3, d - 2) * _CEILING
     if kind == 0:
         half = size * random.uniform(0.05, 1, 2)
-        return {"type": "keep_out_box", "min": [*(center - half), *(0 * top)], "max": [*(center + half), *top]}
+        return {
+            "type": "keep_out_box",
+            "min": [*(center - half), *(0 * top)],
+            "max": [*(center + half), *top],
+        }
     if kind == 1:
         return {"type": "keep_out_ball", "center": [*center, *(top / 2)], "radius": size}
     cup = np.array([1 + 1j, -1 + 1j, -1 + 0.8j, 0.8 + 0.8j, 0.8 - 0.8j, -1 - 0.8j, -1 - 1j, 1 - 1j])
     vertices = center + _points(size * cup * np.exp(2j * np.pi * random.random()))
-    return {"type": "keep_out_polygon", "vertices": vertices} | dict(zip(["ceiling"], top, strict=False))
+    return {"type": "keep_out_polygon", "vertices": vertices} | dict(
+        zip(["ceiling"], top, strict=False)
+    )
 
 
 def _points(places: Array) -> Array:
