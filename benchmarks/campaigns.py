@@ -41,8 +41,8 @@ CAMPAIGNS |= {
 }
 # Among obstacles of every kind. The worlds have limits, and a radio with delay and loss.
 CAMPAIGNS |= {
-    "field": (cluttered.field, 20, 0.9, 0.05),
-    "field_limits": (partial(cluttered.field, limited=True), 60, 0.95, math.inf),
+    "field": (cluttered.field, 10, 0.9, 0.05),
+    "field_limits": (partial(cluttered.field, limited=True), 30, 0.95, math.inf),
     "forest": (worlds.forest, 100, 0.98, math.inf),
     "sparse_maze": (worlds.sparse_maze, 100, 0.98, math.inf),
     "dense_maze": (worlds.dense_maze, 100, 0.9, math.inf),

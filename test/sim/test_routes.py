@@ -183,3 +183,10 @@ def test_a_cost_that_is_not_quadratic_leads_past_a_wall_too():
     defaults = QUICK | {"cost": {"type": "pseudo_huber", "target": [9, 0], "width": 0.3}}
     wall = boxes(([2, -2], [6, 2]))
     arrives(swarm([[0, 0]], [9, 0], defaults=defaults, constraints=wall, duration=25), 14)
+
+
+@pytest.mark.parametrize("spare", [0.004, 0.015])
+def test_a_gap_too_tight_to_fly_through_is_gone_round(spare):
+    corner = (0.3 + spare) / np.sqrt(2) / 2
+    trees = [[[-2, corner], [-corner, 2]], [[corner, -2], [2, -corner]]]
+    arrives(world([[-3, -3], [3, 3]], trees, [[-1, -1]], [[1, 1]]), 10)

@@ -7,7 +7,9 @@ import numpy as np
 from refgov_ros.control.governor.robust.routing.roadmap import BUDGETS, Roadmap
 from refgov_ros.control.governor.robust.routing.space import FreeSpace
 from refgov_ros.control.safety.error_budget import error_budgets
-from refgov_ros.control.swarm import Swarm
+from refgov_ros.control.swarm import Swarm, Vehicle
+
+_PADDING = 5.0  # tick^2 times the acceleration: just over what a stop under way keeps clear
 
 
 class Atlas:
@@ -17,13 +19,15 @@ class Atlas:
         self.swarm = swarm
         self.standoffs = [b.standoff for b in error_budgets(swarm, list(swarm.vehicles))]
         rules: dict[tuple[int, ...], int] = {}
-        kinds: dict[tuple[int, float, float], int] = {}
+        kinds: dict[tuple[float, ...], int] = {}
         self.rules = [  # for each vehicle, the first that has the same rules
             rules.setdefault(tuple(id(r.shape) for r in v.rules), index)
             for index, v in enumerate(swarm.vehicles)
         ]
         self._first = [
-            kinds.setdefault((self.rules[index], v.radius, self.standoffs[index]), index)
+            kinds.setdefault(
+                (self.rules[index], v.radius, self.standoffs[index], _squeeze(swarm, v)), index
+            )
             for index, v in enumerate(swarm.vehicles)
         ]
         self._spaces: dict[int, FreeSpace] = {}
@@ -32,8 +36,9 @@ class Atlas:
     def space(self, index: int) -> FreeSpace:
         first, swarm = self._first[index], self.swarm
         if first not in self._spaces:
+            vehicle, standoff = swarm.vehicles[first], self.standoffs[first]
             self._spaces[first] = FreeSpace(
-                swarm.vehicles[first], self.standoffs[first], swarm.scale
+                vehicle, standoff, _squeeze(swarm, vehicle), swarm.scale
             )
         return self._spaces[first]
 
@@ -47,6 +52,12 @@ class Atlas:
 
     def has_finer(self, index: int, detail: int) -> bool:
         return detail + 1 < len(BUDGETS) and not self.roadmap(index, detail).finest
+
+
+def _squeeze(swarm: Swarm, vehicle: Vehicle) -> float:
+    return (
+        _PADDING * vehicle.longest_tick**2 * vehicle.limits.accel if swarm.brakes(vehicle) else 0.0
+    )
 
 
 @lru_cache(maxsize=2)

@@ -35,7 +35,7 @@ class Lattice:
         spine = route.at(np.linspace(flown, end, int(np.ceil((end - flown) / step)) + 1))
         grid = _grid(spine, step, width * gap)
         points, room = space.eased(grid, _OFF_WALL * gap)
-        kept = (room > 0) & (norm(points - grid) < _DISPLACED * step)
+        kept = (room > space.squeeze) & (norm(points - grid) < _DISPLACED * step)
         kept &= cKDTree(spine).query(points)[0] > _BESIDE * step
         self.points = np.vstack((spine, points[kept]))  # (v, d)
         self.room = np.concatenate((space.room(spine), room[kept]))

@@ -155,7 +155,8 @@ def _layer(space: FreeSpace, extent: Array, z: float | None, budget: int) -> _La
         centers = (centers[split, None] + side * quarters).reshape(-1, centers.shape[1])
         side /= 2
     points, room = space.eased(np.vstack(nodes), _OFF_WALL * np.concatenate(sides))
-    return _Layer(points[room > 0], room[room > 0], side, finest)
+    kept = room > space.squeeze
+    return _Layer(points[kept], room[kept], side, finest)
 
 
 def _heights(space: FreeSpace, start: float) -> list[float | None]:

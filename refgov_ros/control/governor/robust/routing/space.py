@@ -19,7 +19,8 @@ class FreeSpace:
     A floor or a ceiling counts only once it is broken: flying near one is no hindrance.
     """
 
-    def __init__(self, vehicle: Vehicle, standoff: float, scale: float) -> None:
+    def __init__(self, vehicle: Vehicle, standoff: float, squeeze: float, scale: float) -> None:
+        self.squeeze = squeeze  # m of room, without which a gap cannot be flown through
         self.fence = fence = Fence([vehicle], indexed=True)
         self.standoff, self.needed = standoff, standoff + vehicle.radius
         self.scale, self.dimension = scale, len(vehicle.start)
@@ -108,9 +109,9 @@ class FreeSpace:
 
     def joins(self, starts: Array, ends: Array, start_room: Array, end_room: Array) -> Mask:
         """(p,): whether each segment is free, or no worse than its ends, which have this room."""
-        allowed = np.clip(np.minimum(start_room, end_room), -0.9 * self.needed, 0.0)
-        sure = start_room + end_room > norm(ends - starts)
-        found = self.along(starts[~sure], ends[~sure], self.tolerance)
+        allowed = np.clip(np.minimum(start_room, end_room), -0.9 * self.needed, self.squeeze)
+        sure = start_room + end_room > norm(ends - starts) + 2 * self.squeeze
+        found = self.along(starts[~sure], ends[~sure], self.squeeze + self.tolerance)
         sure[~sure] = found >= allowed[~sure] - self.tolerance / 4
         return sure
 
