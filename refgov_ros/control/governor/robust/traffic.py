@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, dot, norm, row_min, some
+from refgov_ros.control.arrays import (
+    NEAR_ZERO,
+    Array,
+    Indices,
+    Mask,
+    dot,
+    norm,
+    row_min,
+    some,
+    unit,
+)
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.governor.robust import avoidance, roundabout
 from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
@@ -92,19 +102,22 @@ class Traffic:
     def opens_line(self, reference: Array, way: Way, cruise: Array, brakes: Brakes) -> Mask:
         """(n,): whether a follower's slot is so close astern that waiting for it would cost much
         of the speed. On a long way the line then opens, and closes again at the end."""
-        peers, separation, ahead = self._peers, self._swarm.separation, way.ahead[:, None]
+        peers, separation, ahead = self._peers, self._swarm.separation, unit(way.to_slot)[:, None]
         now = reference[:, None] - peers.position
         flown = _WISH_PERIODS * self._period[:, None, None] * peers.velocity
         in_shape = now + way.to_slot[:, None] - (peers.wish - flown)
-        astern = dot(in_shape, ahead)
-        abeam = norm((in_shape - astern[..., None] * ahead) / self._swarm.stretch)
+        astern, behind = dot(in_shape, ahead), dot(now, ahead)
+        # A wish bends with its route, so only the present tells whether a peer is in our lane.
+        abeam = norm((now - behind[..., None] * ahead) / self._swarm.stretch)
         gap = astern - np.sqrt(np.maximum(separation**2 - abeam**2, 0.0))
         speed = _LEAST_IN_LINE * np.minimum(cruise[:, None], peers.speed).T
         following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
         close = (
-            (astern > 0) & (abeam < separation) & (gap < (speed * stop_time(speed, following)).T)
+            (np.minimum(astern, behind) > 0)
+            & (abeam < separation)
+            & (gap < (speed * stop_time(speed, following)).T)
         )
-        opened = dot(now, ahead) > astern + separation / 2
+        opened = behind > astern + separation / 2
         long_way = way.remaining > _LONG_WAY * cruise * stop_time(cruise, following)
         return np.asarray((close & (peers.peer >= 0) & (opened | long_way[:, None])).any(axis=1))
 
