@@ -87,7 +87,6 @@ class PlanFollower:
         self._plan, self._gait, self._period = plan, gait, period
         self._flown, self._clock = paths.lengths(plan.points), 0.0
         self._step = gait.speed * float(plan.times[1])
-        self.slipped = 0.0  # s in all
 
     @property
     def rest(self) -> Plan:
@@ -106,9 +105,7 @@ class PlanFollower:
         lead = max(_LEAD * self._period, step / 2)
         here, before, after = plan.at(self._clock + np.array([0, lead - step / 2, lead + step / 2]))
         behind = here - position
-        if norm(behind) > _LEASH * self._step:
-            self.slipped += dt
-        else:
+        if norm(behind) <= _LEASH * self._step:
             self._clock += dt
         velocity = (after - before) / step + behind / max(_CORRECTION * self._period, step)
         shown = _SHOWN * self._gait.speed / self._gait.accel + 3 * step
