@@ -16,7 +16,7 @@ from launch_ros.actions import Node
 try:
     from refgov_ros.cli.common import DEFAULT_SCENARIO, new_path
     from refgov_ros.errors import InputError
-    from refgov_ros.launcher import plan
+    from refgov_ros.launcher import backends, plan
     from refgov_ros.launcher.domain import Domain
     from refgov_ros.launcher.supervisor import GRACE, RESTART_DELAY
     from refgov_ros.scenario import load
@@ -29,7 +29,7 @@ except ModuleNotFoundError as error:
 
 ARGUMENTS = {
     "scenario": (DEFAULT_SCENARIO, "A YAML file, or the name of a shipped scenario."),
-    "backend": ("sim", "What is flown: sim, mavlink or external."),
+    "backend": ("sim", f"What is flown: {', '.join(backends.SHIPPED)}, or an installed one."),
     "plant": ("model", "What is simulated: model, rotorpy or basilisk."),
     "vehicles": ("", "The vehicles to start here, as a,b. All by default; none only records."),
     "out": ("", "The rosbag2 folder, which is never overwritten. A new one in runs/ by default."),

@@ -1,1 +1,1 @@
-"""Links to real vehicles, without ROS."""
+"""Real vehicles, without ROS: `link.py` says what a link to one is, and `bridge.py` flies it."""

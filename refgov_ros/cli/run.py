@@ -18,7 +18,7 @@ from refgov_ros.cli.bags import say, warn
 from refgov_ros.cli.progress import RunProgress
 from refgov_ros.cli.verdict import describe
 from refgov_ros.errors import InputError
-from refgov_ros.launcher import plan
+from refgov_ros.launcher import backends, plan
 from refgov_ros.launcher.domain import Domain
 from refgov_ros.launcher.messages_build import ensure_messages
 from refgov_ros.launcher.plan import Setup
@@ -35,7 +35,12 @@ from refgov_ros.sim.summary import Summary
 @common.out_option
 @common.csv_option
 @common.json_option
-@click.option("--backend", type=click.Choice(plan.BACKENDS), default="sim", help="What is flown.")
+@click.option(
+    "--backend",
+    metavar="NAME",
+    default="sim",
+    help=f"What is flown: {', '.join(backends.SHIPPED)}, or one that you have installed.",
+)
 @click.option("--plant", type=click.Choice(PLANTS), default="model", help="What is simulated.")
 @click.option("--vehicles", metavar="A,B", default="", help="Start only these here, or `none`.")
 @click.option("--processes", type=click.Choice(plan.LAYOUTS), help="What gets a process.")

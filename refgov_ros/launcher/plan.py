@@ -5,16 +5,16 @@ import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
 from refgov_ros.control.governor.robust.routing.need import plans_routes
 from refgov_ros.errors import InputError, suggest
+from refgov_ros.launcher import backends
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario.autopilot import check_flight, require_mavlink
 from refgov_ros.scenario.values import Scenario
 
-BACKENDS = ("sim", "mavlink", "external")
 LAYOUTS = ("node", "vehicle", "one")  # what gets a process
 LOOPBACK_PROCESSES = 28  # discovery on loopback reaches 32 processes; the rest are for tools
 _LONGEST_OFFSET = 1e8  # s; more could overflow a stamp
@@ -35,9 +35,14 @@ class Setup:
     use_sim_time: bool = False
     rviz: bool = False
 
+    @cached_property
+    def entry(self) -> backends.BackendEntry:
+        """The back end's row in the table. Raises InputError if there is none."""
+        return backends.find(self.backend)
+
     @property
     def simulated(self) -> bool:
-        return self.backend == "sim"
+        return self.entry.simulated
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ def chosen(scenario: Scenario, vehicles: str) -> list[int]:
 
 def run_time(scenario: Scenario, setup: Setup) -> float | None:
     """Seconds after which a run ends. A file's duration never ends a flight under an autopilot."""
-    if setup.duration is None and setup.backend != "mavlink":
+    if setup.duration is None and not setup.entry.bridged:
         return scenario.duration
     return setup.duration
 
@@ -98,17 +103,14 @@ def require_fit(scenario: Scenario, setup: Setup) -> None:
             f"{source}: governor.law: {law.name} is a baseline, which only `refgov simulate` runs; "
             "on ROS use robust or paper"
         )
-    for key, known in (("backend", BACKENDS), ("processes", LAYOUTS)):
-        if (value := getattr(setup, key)) is not None and value not in known:
-            raise InputError(f"{key}: {value!r} is unknown; {suggest(value, known)}")
-    if setup.backend == "mavlink":
-        check_flight(scenario.swarm, scenario.autopilots, source)
-        if chosen(scenario, setup.vehicles):
-            require_mavlink()
+    if setup.processes not in (None, *LAYOUTS):
+        hint = suggest(str(setup.processes), LAYOUTS)
+        raise InputError(f"processes: {setup.processes!r} is unknown; {hint}")
+    setup.entry.require_fit(scenario, bool(chosen(scenario, setup.vehicles)))
     for key in ("plant", "lockstep", "speed"):
         if not setup.simulated and getattr(setup, key) != getattr(Setup, key):
             raise InputError(f"{key}: belongs with the backend sim, not with {setup.backend}")
-    if setup.use_sim_time and setup.backend != "external":
+    if setup.use_sim_time and not setup.entry.follows_clock:
         raise InputError(f"use_sim_time: belongs with the backend external, not {setup.backend}")
     if setup.speed != 1 and not setup.lockstep:
         raise InputError("speed: a free-running simulator keeps real time")
@@ -151,7 +153,7 @@ def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Proces
 
     controllers: tuple[str, ...] = ("tracker", "governor")
     simulator = ("simulator",) * setup.simulated
-    if setup.backend == "mavlink":
+    if setup.entry.bridged:
         yield from (process(f"{name}.bridge", ("bridge",), name) for name in names)
     # Planning a route takes longer than a tracker's tick may wait, unless time waits too.
     shares = layout != "node" and names and not (setup.simulated and setup.lockstep)

@@ -33,8 +33,8 @@ def _arguments(words: list[str]) -> argparse.Namespace:
     found.nodes = list(dict.fromkeys(found.nodes.split(",")))
     if unknown := [kind for kind in found.nodes if kind not in KINDS]:
         parser.error(f"--nodes: {unknown[0]!r} is not one of {', '.join(KINDS)}")
-    if "bridge" in found.nodes and (len(found.nodes) > 1 or found.backend != "mavlink"):
-        parser.error("--nodes: a bridge needs a process of its own, and --backend mavlink")
+    if "bridge" in found.nodes and len(found.nodes) > 1:
+        parser.error("--nodes: a bridge needs a process of its own")
     if "recorder" in found.nodes and found.out is None:
         parser.error("--out: the recorder needs it")
     if not found.speed > 0:
@@ -93,6 +93,8 @@ def main() -> int:
         kinds, scenario = options.pop("nodes"), load(options.pop("scenario"), verify=False)
         setup = Setup(**options)
         require_fit(scenario, setup)
+        if "bridge" in kinds and not setup.entry.bridged:
+            raise InputError(f"--nodes: the backend {setup.backend} has no bridge")
         if not chosen(scenario, setup.vehicles) and not {"recorder", "viewer"} & set(kinds):
             raise InputError("vehicles: these nodes need at least one")
         ensure_messages()

@@ -1,4 +1,4 @@
-"""The bridge node: an autopilot's state out, the certified motion in, and the services."""
+"""The bridge node: a vehicle's state out, the certified motion in, and the services."""
 
 import time
 from functools import partial
@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 from transforms3d.quaternions import quat2mat
 
-from refgov_ros.backends.mavlink.authority import State
-from refgov_ros.backends.mavlink.bridge import REQUESTS, Bridge, Request
-from refgov_ros.backends.mavlink.telemetry import Sample
+from refgov_ros.backends.authority import State
+from refgov_ros.backends.bridge import REQUESTS, Bridge, Request
+from refgov_ros.backends.link import LinkSetup, VehicleState
 from refgov_ros.interfaces import topics
+from refgov_ros.launcher.backends import BackendEntry
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.certified_motion import motion_of
 from refgov_ros.nodes.runtime.base import message_type, qos, stamp_of
@@ -28,14 +30,16 @@ _LEAVING = 6.0  # s, at most; less than whoever stops us waits
 
 
 class BridgeNode(Node):
-    """One vehicle's MAVLink `Bridge` on the ROS graph."""
+    """One vehicle's `Bridge` on the ROS graph, over the link of any back end."""
 
-    def __init__(self, scenario: Scenario, index: int, **options: Any) -> None:
-        self._bridge = Bridge(scenario, index)
-        name = scenario.swarm.names[index]
+    def __init__(
+        self, scenario: Scenario, index: int, backend: BackendEntry, **options: Any
+    ) -> None:
+        name, rate = scenario.swarm.names[index], scenario.swarm.vehicles[index].rate
         super().__init__("bridge", namespace=name, start_parameter_services=False, **options)
-        self._scenario, self._index = scenario, index
-        self._period = 1 / self._bridge.vehicle.rate
+        link = backend.connect(LinkSetup(name, index, rate, scenario.frame, self, scenario))
+        self._bridge = Bridge(scenario, index, link)
+        self._scenario, self._index, self._period = scenario, index, 1 / rate
         self._health = Health(self)
         self._waiting: list[tuple[Request, Future]] = []
         self._others: list[Any] = []  # subscriptions
@@ -45,7 +49,7 @@ class BridgeNode(Node):
         self._odometry = message_type(topics.ODOM)(child_frame_id=topics.body_frame(name))
         self._odometry.header.frame_id = scenario.frame
         odom = topics.resolved(topics.ODOM, scenario, index)
-        self._odom = self._offer(topics.ODOM, odom)
+        self._odom = None if link.odometry_on_graph else self._offer(topics.ODOM, odom)
         self._engaged = self._offer(topics.ENGAGED, topics.ENGAGED.name)
         self._brakes = scenario.swarm.brakes(self._bridge.vehicle)
         self._source = topics.CERTIFIED_MOTION if self._brakes else topics.TRACKER_STATE
@@ -55,7 +59,8 @@ class BridgeNode(Node):
         for request in REQUESTS:
             self.create_service(Trigger, request, self._service(request), callback_group=group)
         # A flight computer's wall clock is often set in mid-flight.
-        self.create_timer(self._period, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = self.create_timer(self._period, self._tick, clock=steady)
 
     def _offer(self, topic: topics.Topic, name: str) -> Any:
         return self.create_publisher(message_type(topic), name, qos(topic.offered))
@@ -102,8 +107,8 @@ class BridgeNode(Node):
         if bridge.engaged != self._said or now - self._said_at >= _REPEAT:
             self._said, self._said_at = bridge.engaged, now
             self._engaged.publish(message_type(topics.ENGAGED)(data=self._said))
-        if sample is not None:
-            self._publish(sample, stamp)
+        if sample is not None and self._odom is not None:
+            self._odom.publish(self._odometry_of(sample, stamp))
         if bridge.listening != bool(self._others):
             self._survey()
         for entry in [entry for entry in self._waiting if entry[0].done]:
@@ -116,7 +121,7 @@ class BridgeNode(Node):
         self.get_logger().info(f"{request.name}{verdict}: {request.message}")
         answered.set_result(None)
 
-    def _publish(self, sample: Sample, stamp: int) -> None:
+    def _odometry_of(self, sample: VehicleState, stamp: int) -> Any:
         self._odometry.header.stamp = stamp_of(stamp)
         pose, twist = self._odometry.pose.pose, self._odometry.twist.twist
         in_body = quat2mat(sample.attitude).T @ sample.velocity
@@ -125,7 +130,7 @@ class BridgeNode(Node):
             vector.x, vector.y, vector.z = values.tolist()
         turn = pose.orientation
         turn.w, turn.x, turn.y, turn.z = sample.attitude.tolist()
-        self._odom.publish(self._odometry)
+        return self._odometry
 
     def _survey(self) -> None:
         """The others' odometry crosses the radio only while a request needs it."""
@@ -138,8 +143,7 @@ class BridgeNode(Node):
 
     def _report(self, now: float) -> None:
         bridge, health = self._bridge, self._health
-        authority, telemetry = bridge.authority, bridge.telemetry
-        trouble = telemetry.trouble(now)
+        authority, status, trouble = bridge.authority, bridge.status, bridge.status.trouble
         if authority.fault:
             health.set(ERROR, authority.state.value, authority.fault)
         elif authority.state is State.ENGAGED:
@@ -148,34 +152,45 @@ class BridgeNode(Node):
             health.set(WARN, authority.state.value, trouble)
         self._narrate(trouble, now)
         if health.due(now):
-            health.publish(
-                now,
-                link=trouble or "ok",
-                mode=telemetry.mode,
-                armed=telemetry.armed,
-                airborne=telemetry.airborne,
-                tracking_error=f"{authority.error:.3f}",
-                worst_tracking_error=f"{authority.worst_error:.3f}",
-                foreign_packets=bridge.link.foreign,
-                rejected_packets=bridge.link.rejected,
-            )
+            values: dict[str, Any] = {
+                "link": trouble or "ok",
+                "mode": status.mode,
+                "armed": "unknown" if status.armed is None else status.armed,
+                "airborne": status.airborne,
+                "tracking_error": f"{authority.error:.3f}",
+                "worst_tracking_error": f"{authority.worst_error:.3f}",
+                **status.diagnostics,
+            }
+            health.publish(now, **values)
 
     def _narrate(self, trouble: str, now: float) -> None:
         """A wrong port or origin must show in the terminal, and not only on /diagnostics."""
         if not trouble and self._waited:
             self._waited, self._narrated_at = False, now
-            self.get_logger().info(f"the autopilot is heard, in {self._bridge.telemetry.mode}")
+            mode = self._bridge.status.mode
+            self.get_logger().info("the autopilot is heard" + (f", in {mode}" if mode else ""))
         elif trouble and now - self._narrated_at >= _NARRATION:
             self._waited, self._narrated_at = True, now
             self.get_logger().warning(f"waiting: {trouble}")
 
     def close(self) -> None:
-        """Bring the vehicle to rest, and leave it to the autopilot. Nothing spins any more."""
+        """Bring the vehicle to rest, and leave it to its own controller, whatever has failed."""
+        try:
+            self._leave()
+        finally:
+            self._timer.cancel()
+            self._bridge.close()
+
+    def _leave(self) -> None:
         leaving, deadline = self._bridge.request("leave"), time.monotonic() + _LEAVING
-        while not leaving.done and time.monotonic() < deadline:
-            time.sleep(self._period)
-            self._tick()
+        # The host has stopped spinning, and a link may need its subscriptions and its clients.
+        executor = SingleThreadedExecutor(context=self.context)
+        executor.add_node(self)
+        try:
+            while not leaving.done and time.monotonic() < deadline:
+                executor.spin_once(self._period)
+        finally:
+            executor.remove_node(self)
         if not leaving.success:
             cause = leaving.message or "it took too long"
             self.get_logger().warning(f"no orderly hand-over, so the failsafe acts: {cause}")
-        self._bridge.close()

@@ -1,17 +1,16 @@
-"""The keys `autopilot` and `origin`, and what makes a scenario unfit to fly over MAVLink."""
+"""The keys `autopilot` and `origin`, and what makes a scenario unfit to fly through a bridge."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from refgov_ros.control.models import LocalModel
 from refgov_ros.control.swarm import Swarm, Vehicle
-from refgov_ros.errors import InputError, extra
+from refgov_ros.errors import InputError
 
 # Seconds for the acceleration to reach 63% of a step: the worst seen on stock simulated vehicles.
 STOCK_LAG = {"px4": 0.27, "arducopter": 0.47}
@@ -62,6 +61,7 @@ class Autopilot:
     mode: str = "motion"  # or acceleration
     lag: float | None = None  # s
     takeoff_height: float | None = None  # z in the common frame; that of `start` if None
+    ground: float = 0.0  # z in the common frame of where it takes off
     signing_key_file: str | None = None
     origin: Origin | None = None  # of the common frame
     shared_frame: bool = False  # the autopilot's local frame is the common frame already
@@ -88,6 +88,7 @@ class AutopilotSchema(BaseModel):
     mode: Literal["motion", "acceleration"] = "motion"
     lag: _Number | None = Field(None, gt=0, le=5)
     takeoff_height: _Number | None = None
+    ground: _Number = 0.0
     signing_key_file: str | None = Field(None, min_length=1)
     shared_frame: bool = Field(False, strict=True)
 
@@ -116,31 +117,32 @@ def tolerated_lag(kp: float, kd: float) -> float:
     return math.atan2(kd * crossover, kp) / crossover
 
 
-def require_mavlink() -> None:
-    """Raise InputError unless the bridge's libraries are installed."""
-    if find_spec("pymavlink") is None or find_spec("serial") is None:
-        missing = "backend: mavlink needs pymavlink and pyserial"
-        raise InputError(f"{missing}; install {extra('mavlink')}")
-
-
-def check_flight(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:
-    """Raise InputError unless every vehicle can be flown with the backend `mavlink`."""
+def check_handover(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:
+    """Raise InputError unless a bridge can hand each vehicle to its tracker, over any link."""
     if len(swarm.vehicles) > 1 and swarm.separation <= 0:
         raise InputError(
             f"{source}: separation: needed to fly several vehicles, or they meet at one point"
         )
+    for vehicle, autopilot in zip(swarm.vehicles, autopilots, strict=True):
+        if problem := next(_handover_problems(vehicle, autopilot or Autopilot()), None):
+            raise InputError(f"{source}: vehicles.{vehicle.name}.{problem}")
+
+
+def check_flight(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:
+    """Raise InputError unless every vehicle can be flown with the backend `mavlink`."""
     owners: dict[int | None, str] = {}
     for vehicle, autopilot in zip(swarm.vehicles, autopilots, strict=True):
         where = f"{source}: vehicles.{vehicle.name}"
         if autopilot is None:
             raise InputError(f"{where}.autopilot: needed by the backend mavlink")
-        if problem := next(_problems(vehicle, autopilot), None):
+        if problem := next(_mavlink_problems(autopilot), None):
             raise InputError(f"{where}.{problem}")
         if (owner := owners.setdefault(autopilot.system_id, vehicle.name)) != vehicle.name:
             raise InputError(f"{where}.autopilot.system_id: {autopilot.system_id} is {owner}'s too")
+    check_handover(swarm, autopilots, source)
 
 
-def _problems(vehicle: Vehicle, autopilot: Autopilot) -> Iterator[str]:
+def _mavlink_problems(autopilot: Autopilot) -> Iterator[str]:
     needed = {"url": autopilot.endpoint, "system_id": autopilot.system_id, "kind": autopilot.kind}
     for key, value in needed.items():
         if value is None:
@@ -150,6 +152,9 @@ def _problems(vehicle: Vehicle, autopilot: Autopilot) -> Iterator[str]:
             "autopilot: the common frame is not placed; give the top-level key `origin`, or "
             "`shared_frame: true` if all autopilots use one local frame"
         )
+
+
+def _handover_problems(vehicle: Vehicle, autopilot: Autopilot) -> Iterator[str]:
     if len(vehicle.start) == 2 and autopilot.takeoff_height is None:
         yield "autopilot.takeoff_height: needed in a 2-D scenario"
     for key, limit in (("speed", vehicle.limits.speed), ("accel", vehicle.limits.accel)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from refgov_ros.backends.mavlink.link import Message
+from refgov_ros.backends.mavlink.connection import Message
 
 LONGEST_TIMEOUT = 0.5  # s for which an autopilot may fly on after the last setpoint
 SHORTEST_TIMEOUT = 0.1

@@ -1,102 +1,147 @@
-"""MAVLink 2 with one autopilot: framing, signing, and deafness to everyone else."""
+"""The `VehicleLink` to a PX4 or an ArduCopter."""
 
-import re
-import time
-from collections.abc import Iterator
-from typing import Any
+import math
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from refgov_ros.backends.mavlink.ports import open_port
-from refgov_ros.errors import InputError
-from refgov_ros.scenario.autopilot import Autopilot
+from refgov_ros.backends.link import LinkStatus, Setpoint, VehicleLink
+from refgov_ros.backends.mavlink.commands import RETRY, Commands
+from refgov_ros.backends.mavlink.connection import AUTOPILOT, Connection
+from refgov_ros.backends.mavlink.dialects import DIALECTS
+from refgov_ros.backends.mavlink.telemetry import Telemetry
+from refgov_ros.backends.procedures import CLIMBING_TIME
+from refgov_ros.backends.steps import RequestRefused, Steps, expect
+from refgov_ros.control.arrays import Array
+from refgov_ros.scenario.autopilot import STOCK_LAG
+from refgov_ros.scenario.values import Scenario
 
-Message = Any  # pymavlink generates a class for each kind
-
-AUTOPILOT = mavlink.MAV_COMP_ID_AUTOPILOT1
-COMPANION = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
-_SIGNING_EPOCH = 1_420_070_400  # 2015-01-01; signatures count 10 us from there
-_MOST_READS = 500  # in one tick, so that a flood cannot starve the setpoints
-
-
-class _Codec(mavlink.MAVLink):
-    def check_signature(self, msgbuf: bytearray, system: int, component: int) -> bool:
-        # pymavlink notes a packet's timestamp before it checks the signature, so one packet with
-        # a wrong key and a late timestamp would lock the real autopilot out.
-        noted = dict(self.signing.stream_timestamps)
-        if not (good := super().check_signature(msgbuf, system, component)):
-            self.signing.stream_timestamps = noted
-        return bool(good)
+_MODE_POLL = 0.1  # s
+_MOTION_MASK = mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
+_ACCELERATION_MASK = _MOTION_MASK | 0x3F  # less position and velocity
 
 
-class Link:
-    """Sends to and receives from one autopilot, and ignores every other system."""
+class MavlinkLink(VehicleLink):
+    """Turns the bridge's calls into one autopilot's modes, commands and setpoints."""
 
-    def __init__(self, autopilot: Autopilot, where: str) -> None:
-        """`where` names the scenario's key in messages."""
-        assert autopilot.endpoint is not None and autopilot.system_id is not None
-        self.system = autopilot.system_id
-        self.foreign = 0  # packets of other systems
-        self.rejected = 0  # packets that are damaged, or not signed with our key
-        key = _read_key(autopilot.signing_key_file, where) if autopilot.signing_key_file else None
-        try:
-            self._port = open_port(autopilot.endpoint)
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"{where}.url: cannot open {autopilot.endpoint}: {cause}") from None
-        self._codec = _Codec(self._port, self.system, COMPANION)
-        self._codec.robust_parsing = True
-        self._codec.signing.secret_key = key
-        self._codec.signing.sign_outgoing = key is not None
-        self._stamp()
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        """Raises InputError if the port or the signing key cannot be opened."""
+        vehicle, autopilot = scenario.swarm.vehicles[index], scenario.autopilots[index]
+        assert autopilot is not None and autopilot.kind is not None
+        self._vehicle, self._dialect = vehicle, DIALECTS[autopilot.kind]
+        self._lag = autopilot.lag or STOCK_LAG[autopilot.kind]
+        self.priming = self._dialect.priming
+        where = f"{scenario.source}: vehicles.{vehicle.name}.autopilot"
+        self._connection = Connection(autopilot, where)
+        self._telemetry = Telemetry(self._connection, autopilot, self._dialect, vehicle.rate)
+        self._commands = Commands(self._connection, self._telemetry, self._dialect)
+        self._parameters: dict[str, float] = {}  # as the last `preflight` read them
+        self._now = self._polled_at = -math.inf
+        self._left_at_rest = False
 
-    def receive(self) -> Iterator[Message]:
-        """What our autopilot has sent since the last call."""
-        for _ in range(_MOST_READS):
-            if (data := self._port.read()) is None:
-                return
-            if self._port.framed and self._codec.buf_len():
-                # The stump of one datagram must not swallow the next.
-                self._codec.buf, self._codec.buf_index = bytearray(), 0
-                self.rejected += 1
-            for message in self._codec.parse_buffer(data) or ():
-                if isinstance(message, mavlink.MAVLink_bad_data):
-                    self.rejected += 1
-                elif isinstance(message, mavlink.MAVLink_unknown):
-                    continue
-                elif message.get_srcSystem() != self.system:
-                    self.foreign += 1
-                elif message.get_srcComponent() == AUTOPILOT:
-                    self._port.trust()
-                    yield message
-
-    def send(self, message: Message) -> None:
-        self._stamp()
-        self._codec.send(message)
-
-    def command(self, command: int, *values: float, attempt: int = 0) -> None:
-        padded = (*values, *[0.0] * (7 - len(values)))
-        self.send(
-            mavlink.MAVLink_command_long_message(self.system, AUTOPILOT, command, attempt, *padded)
+    def update(self, now: float) -> LinkStatus:
+        telemetry, before, self._now = self._telemetry, self._telemetry.mode, now
+        resets, trouble = telemetry.update(now), telemetry.trouble(now)
+        self._poll_mode(now)
+        # After a loss of the stream, PX4 goes back to OFFBOARD by itself once setpoints arrive.
+        ours = (before, self._dialect.external, *self._commands.expected)
+        lost = trouble if telemetry.frame is None else ""
+        if not lost and telemetry.unheard(now):
+            # ArduCopter has stopped by itself by now, without a change of mode.
+            lost = "the autopilot does not answer"
+        return LinkStatus(
+            telemetry.sample,
+            airborne=telemetry.airborne,
+            trouble=trouble,
+            lost=lost,
+            armed=telemetry.armed if telemetry.mode else None,
+            mode=telemetry.mode,
+            following=telemetry.mode == self._dialect.external,
+            overridden=bool(before) and telemetry.mode not in ours,
+            resets=tuple(resets),
+            diagnostics={
+                "armed": telemetry.armed,
+                "foreign_packets": self._connection.foreign,
+                "rejected_packets": self._connection.rejected,
+            },
         )
+
+    def send(self, setpoint: Setpoint, now: float) -> None:
+        if (frame := self._telemetry.frame) is None:
+            return
+        self._connection.send(
+            mavlink.MAVLink_set_position_target_local_ned_message(
+                int(now * 1000) % 2**32,
+                self._connection.system,
+                AUTOPILOT,
+                mavlink.MAV_FRAME_LOCAL_NED,
+                _ACCELERATION_MASK if setpoint.acceleration_only else _MOTION_MASK,
+                *frame.point_to_local(setpoint.position),
+                *frame.vector_to_local(setpoint.velocity),
+                *frame.vector_to_local(setpoint.acceleration),
+                math.remainder(math.pi / 2 - setpoint.yaw, math.tau),
+                0.0,
+            )
+        )
+
+    def release(self, last: Setpoint, fault: str) -> None:
+        """After a fault the autopilot's timeout stops it, which `preflight` has checked."""
+        self._left_at_rest = not fault and self._telemetry.mode == self._dialect.external
+        if self._left_at_rest:
+            self.send(last, self._now)
+
+    def preflight(self, climb: float | None) -> Steps:
+        names = [parameter.name for parameter in self._dialect.parameters]
+        self._parameters = yield from self._commands.read(names)
+        if dangers := self._dialect.dangers(self._parameters):
+            raise RequestRefused("; ".join(dangers))
+
+    def arm(self) -> Steps:
+        yield from self._commands.set_mode(self._dialect.hover)
+        yield from self._commands.run("arm", mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+
+    def takeoff(self, top: Array) -> Steps:
+        telemetry, dialect = self._telemetry, self._dialect
+        origin, frame, state = telemetry.origin, telemetry.frame, telemetry.sample
+        assert frame is not None and state is not None
+        altitude = origin.altitude - frame.point_to_local(top)[2] if origin else math.nan
+        if dialect.px4 and math.isnan(altitude):
+            raise RequestRefused("PX4 has no origin, so it takes no altitude; take off by hand")
+        yield from self._commands.set_mode(dialect.hover)
+        values = dialect.takeoff_values(top[2] - state.position[2], altitude)
+        with self._commands.expecting(*dialect.climbing):
+            yield from self._commands.run("take off", mavlink.MAV_CMD_NAV_TAKEOFF, *values)
+            yield from expect(
+                lambda: telemetry.airborne and telemetry.mode == dialect.hover,
+                "the autopilot did not finish its take-off",
+                CLIMBING_TIME,
+            )
+
+    def engage(self) -> Steps:
+        return self._commands.set_mode(self._dialect.external)
+
+    def land(self) -> Steps:
+        if not self._telemetry.mode:
+            raise RequestRefused(self._telemetry.trouble(self._now))
+        yield from self._commands.set_mode("LAND")
+
+    def caveat(self, request: str) -> str:
+        if request != "engage":
+            return ""
+        timeout, limits = self._parameters[self._dialect.timeout], self._vehicle.limits
+        overrun = limits.speed * (timeout + self._lag) + limits.accel * timeout**2 / 2
+        return f"if the link is lost, the vehicle can fly on for {overrun:.1f} m before it brakes"
+
+    def leave(self) -> Steps:
+        if self._left_at_rest and self._telemetry.mode == self._dialect.external:
+            yield from self._commands.set_mode(self._dialect.hover, RETRY)
 
     def close(self) -> None:
-        self._port.close()
+        self._connection.close()
 
-    def _stamp(self) -> None:
-        signing = self._codec.signing
-        signing.timestamp = max(signing.timestamp, int((time.time() - _SIGNING_EPOCH) * 1e5))
-
-
-def _read_key(path: str, where: str) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            text = file.read(256).strip()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{where}.signing_key_file: cannot read {path}: {cause}") from None
-    if not re.fullmatch(rb"[0-9a-fA-F]{64}", text) or not int(text, 16):
-        raise InputError(
-            f"{where}.signing_key_file: {path} must hold 64 hexadecimal digits, not all zero"
-        )
-    return bytes.fromhex(text.decode())
+    def _poll_mode(self, now: float) -> None:
+        # ArduCopter sends a heartbeat when its mode changes. PX4 keeps to one a second, and a
+        # pilot who left OFFBOARD and came back within it would go unnoticed.
+        if self._dialect.px4 and self._telemetry.mode and now - self._polled_at >= _MODE_POLL:
+            self._polled_at = now
+            heartbeat = mavlink.MAVLINK_MSG_ID_HEARTBEAT
+            self._connection.command(mavlink.MAV_CMD_REQUEST_MESSAGE, heartbeat)

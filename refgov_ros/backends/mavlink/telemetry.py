@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
+from refgov_ros.backends.link import EstimateReset, VehicleState, yaw_of
 from refgov_ros.backends.mavlink import frames
+from refgov_ros.backends.mavlink.connection import COMPANION, Connection, Message
 from refgov_ros.backends.mavlink.dialects import Dialect
-from refgov_ros.backends.mavlink.link import COMPANION, Link, Message
 from refgov_ros.control.arrays import Array
 from refgov_ros.scenario.autopilot import Autopilot, Origin
 
@@ -25,29 +25,13 @@ _MULTIROTORS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The vehicle's state in the common frame."""
-
-    position: Array
-    velocity: Array
-    attitude: Array  # quaternion (w, x, y, z) of the FLU body
-    rates: Array  # rad/s, in the body
-
-
-@dataclass(frozen=True, eq=False)
-class Reset:
-    """A jump in the autopilot's position estimate."""
-
-    cause: str
-    shift: Array  # by which the estimate moved while the vehicle did not
-
-
 class Telemetry:
     """Asks for an autopilot's streams, and keeps the newest of each."""
 
-    def __init__(self, link: Link, autopilot: Autopilot, dialect: Dialect, rate: float) -> None:
-        self._link, self._autopilot, self._dialect = link, autopilot, dialect
+    def __init__(
+        self, connection: Connection, autopilot: Autopilot, dialect: Dialect, rate: float
+    ) -> None:
+        self._connection, self._autopilot, self._dialect = connection, autopilot, dialect
         self._streams = {
             # The two clocks drift past each other: at equal rates, some ticks would find nothing.
             mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 2 * rate,
@@ -59,10 +43,9 @@ class Telemetry:
         self._counts: Counter[int] = Counter()
         self.frame = frames.LocalFrame.shared() if autopilot.shared_frame else None
         self.origin: Origin | None = None
-        self.sample: Sample | None = None
+        self.sample: VehicleState | None = None
         self.mode = ""
         self.armed = self.airborne = False
-        self.yaw = 0.0  # rad, in the autopilot's own convention
         self.text = ""  # its last warning
         self.parameters: dict[str, float] = {}
         self.results: dict[int, int] = {}  # MAV_RESULT by command
@@ -72,13 +55,13 @@ class Telemetry:
         self._local: tuple[float, Array, Array] | None = None  # its time, position, velocity
         self._attitude: tuple[Array, Array] | None = None
         self._reset_counter: int | None = None
-        self._resets: list[Reset] = []
+        self._resets: list[EstimateReset] = []
 
-    def update(self, now: float) -> list[Reset]:
+    def update(self, now: float) -> list[EstimateReset]:
         """Read the link, and return the estimator's resets since the last call."""
         # A backlog may be as old as the last call. After a stall it must not pass for news.
         arrived, self._read_at = min(self._read_at, now), now
-        for message in self._link.receive():
+        for message in self._connection.receive():
             self._counts[message.get_msgId()] += 1
             if handle := getattr(self, f"_on_{message.get_type().lower()}", None):
                 handle(message, arrived)
@@ -92,14 +75,14 @@ class Telemetry:
         """Why the vehicle's state is not known, or an empty string."""
         beat, common = self._heartbeat, self._autopilot.origin
         if now - self._heartbeat_at > HEARTBEAT_TIMEOUT:
-            link = self._link
+            link = self._connection
             return (
                 f"no heartbeat from system {link.system} on {self._autopilot.endpoint} "
                 f"({link.foreign} packets of other systems, {link.rejected} damaged or ill-signed)"
             )
         if beat.autopilot != self._dialect.autopilot or beat.type not in _MULTIROTORS:
             return (
-                f"system {self._link.system} is no {self._dialect.title} multirotor "
+                f"system {self._connection.system} is no {self._dialect.title} multirotor "
                 f"(MAV_AUTOPILOT {beat.autopilot}, MAV_TYPE {beat.type})"
             )
         if self.frame is None:
@@ -118,15 +101,17 @@ class Telemetry:
     def _ask(self) -> None:
         """Once a second, ask for whatever is missing: that also covers loss and reboots."""
         kind, none = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
-        self._link.send(
+        self._connection.send(
             mavlink.MAVLink_heartbeat_message(kind, none, 0, 0, mavlink.MAV_STATE_ACTIVE, 3)
         )
         if self._heartbeat is not None:
             for stream, rate in self._streams.items():
                 if self._counts[stream] < 0.75 * rate:
-                    self._link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, stream, 1e6 / rate)
+                    self._connection.command(
+                        mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, stream, 1e6 / rate
+                    )
             origin = mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN
-            self._link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, origin)
+            self._connection.command(mavlink.MAV_CMD_REQUEST_MESSAGE, origin)
         self._counts.clear()
 
     def _on_heartbeat(self, message: Message, now: float) -> None:
@@ -156,17 +141,11 @@ class Telemetry:
         rates = np.array([message.rollspeed, message.pitchspeed, message.yawspeed])
         if abs((size := np.linalg.norm(attitude)) - 1) < 0.01 and np.isfinite(rates).all():
             self._attitude = frames.attitude_to_ros(attitude / size), frames.rates_to_ros(rates)
-            self._take_yaw(attitude)
-
-    def _take_yaw(self, attitude: Array) -> None:
-        w, x, y, z = attitude
-        if abs(np.linalg.norm(attitude) - 1) < 0.01:
-            self.yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
     def _on_odometry(self, message: Message, now: float) -> None:
         if self._reset_counter not in (None, message.reset_counter):
-            self._resets.append(Reset("the autopilot reset its estimate", np.zeros(3)))
-            self._take_yaw(np.array(message.q))  # the attitude's own message may not have come yet
+            # The attitude's own message may not have come yet.
+            self._reset("the autopilot reset its estimate", np.zeros(3), np.array(message.q))
         self._reset_counter = message.reset_counter
 
     def _on_gps_global_origin(self, message: Message, now: float) -> None:
@@ -180,7 +159,7 @@ class Telemetry:
         if frames.distance(common, origin) <= FARTHEST_ORIGIN:
             self.frame = frames.LocalFrame.between(common, origin, self._dialect.earth_radius)
         if old is not None and self.frame is not None:
-            self._resets.append(Reset("the autopilot's origin moved", self.frame.shift - old.shift))
+            self._reset("the autopilot's origin moved", self.frame.shift - old.shift)
 
     def _on_local_position_ned(self, message: Message, now: float) -> None:
         position = np.array([message.x, message.y, message.z])
@@ -198,11 +177,11 @@ class Telemetry:
                 jump = self.frame.vector_to_common(position - was - (velocity + went) * step / 2)
                 # ArduCopter has no reset counter, so a reset shows only as such a jump.
                 if (size := np.linalg.norm(jump)) > _JUMP + _HARD_ACCELERATION * step**2 / 4:
-                    self._resets.append(Reset(f"the position estimate jumped {size:.2f} m", jump))
+                    self._reset(f"the position estimate jumped {size:.2f} m", jump)
         self._local = time, position, velocity
         if self.frame is not None and self._attitude is not None:
             self._sample_at = now
-            self.sample = Sample(
+            self.sample = VehicleState(
                 self.frame.point_to_common(position),
                 self.frame.vector_to_common(velocity),
                 *self._attitude,
@@ -210,7 +189,13 @@ class Telemetry:
 
     def _forget(self) -> None:
         """The autopilot's clock started again, and its origin may have."""
-        self._resets.append(Reset("the autopilot rebooted", np.zeros(3)))
+        self._reset("the autopilot rebooted", np.zeros(3))
         self.origin = self._reset_counter = None
         if not self._autopilot.shared_frame:
             self.frame = None
+
+    def _reset(self, cause: str, shift: Array, attitude: Array | None = None) -> None:
+        yaw = None if self._attitude is None else yaw_of(self._attitude[0])
+        if attitude is not None and abs(np.linalg.norm(attitude) - 1) < 0.01:
+            yaw = yaw_of(frames.attitude_to_ros(attitude))
+        self._resets.append(EstimateReset(cause, shift, yaw))

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import rclpy
@@ -50,11 +51,11 @@ class Host:
         make = getattr(importlib.import_module(f"refgov_ros.nodes.{module}"), f"{kind.title()}Node")
         scenario, setup = self._scenario, self._setup
         if kind == "tracker":
-            return make(scenario, index, setup.backend != "mavlink", **self._wiring(kind, index))
+            return make(scenario, index, not setup.entry.bridged, **self._wiring(kind, index))
         if kind == "governor":
             return make(scenario, index, **self._wiring(kind, index))
         if kind == "bridge":
-            return make(scenario, index)
+            return make(scenario, index, setup.entry)
         if kind == "simulator":
             return make(scenario, self._indices, setup, self._tell)
         if kind == "viewer":
@@ -86,10 +87,12 @@ class Host:
             executor = SingleThreadedExecutor()
             for node in self._nodes.values():
                 executor.add_node(node)
-            while not stopped():
-                executor.spin_once(0.1)
-            for node in self._nodes.values():
-                executor.remove_node(node)
+            try:
+                while not stopped():
+                    executor.spin_once(0.1)
+            finally:
+                for node in self._nodes.values():
+                    executor.remove_node(node)
             return
         loop = self._loop
         while not (loop.spin_once() and (stopped() or any(n.finished for n in loop.nodes))):
@@ -109,8 +112,10 @@ class Host:
     def close(self) -> bool:
         """False if a node has failed at its job."""
         nodes = list(self._nodes.values())
-        for node in nodes:
-            node.close()
+        # One that raises must not keep another's vehicle from being handed over.
+        with ExitStack() as closing:
+            for node in reversed(nodes):
+                closing.callback(node.close)
         return not any(getattr(node, "failure", None) for node in nodes)
 
     def leave(self) -> None:

@@ -3,7 +3,8 @@
 import numpy as np
 from mock_autopilot import ORIGIN, MockAutopilot, Udp, free_port
 
-from refgov_ros.backends.mavlink.bridge import Bridge
+from refgov_ros.backends.bridge import Bridge
+from refgov_ros.backends.mavlink.link import MavlinkLink
 from refgov_ros.backends.motion import Braking, Motion
 from refgov_ros.control.safety.stop import Stop, envelope
 from refgov_ros.control.tracker.tracker import Tracker
@@ -69,7 +70,7 @@ class Craft:
         self.mock = MockAutopilot(
             autopilot.kind, wire, position, index + 1, flying=flying, **signing
         )
-        self.bridge = Bridge(scenario, index)
+        self.bridge = Bridge(scenario, index, MavlinkLink(scenario, index))
         self.goal = self.sample = None
         self.boot_tracker(1)
 

@@ -6,8 +6,9 @@ from airfield import KINDS, START, TICK, mapping
 from mock_autopilot import STOCK
 from test_bridge_flight import DIRECT
 
-from refgov_ros.backends.mavlink import authority, telemetry
-from refgov_ros.backends.mavlink.authority import State
+from refgov_ros.backends import authority
+from refgov_ros.backends.authority import State
+from refgov_ros.backends.mavlink import telemetry
 from refgov_ros.backends.motion import Motion
 from refgov_ros.control.separation.peer_table import PeerTable
 

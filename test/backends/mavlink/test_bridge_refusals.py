@@ -4,8 +4,8 @@ from airfield import KINDS, START, build, mapping
 from mock_autopilot import ORIGIN, STOCK
 from pymavlink.dialects.v20 import common as mav
 
-from refgov_ros.backends.mavlink.authority import State
-from refgov_ros.backends.mavlink.bridge import Bridge
+from refgov_ros.backends import mavlink
+from refgov_ros.backends.authority import State
 from refgov_ros.errors import InputError
 
 PAIR = [START, (-2, 0, 5)]
@@ -57,7 +57,7 @@ def test_a_parameter_that_cannot_be_read_is_refused(airfield):
 
 def test_several_vehicles_need_a_separation():
     with pytest.raises(InputError, match="field.yaml: separation"):
-        Bridge(build(mapping(starts=PAIR, top={"separation": None})), 0)
+        mavlink.check(build(mapping(starts=PAIR, top={"separation": None})))
 
 
 def test_on_the_ground_nothing_is_done_out_of_turn(airfield):
@@ -81,7 +81,12 @@ def test_the_autopilots_own_refusal_is_passed_on(airfield):
 def test_an_unanswered_command_is_repeated_and_then_given_up(airfield):
     field = airfield(mapping(), flying=False)
     field.mock.uplink = False
-    assert "did not answer" in field.ask("arm").message
+    assert "did not report COM_OF_LOSS_T" in field.ask("arm").message
+    field.mock.armed = True
+    field.run(1.1)
+    assert "did not answer" in field.ask("land").message
+    field.mock.armed = False
+    field.run(1.1)
     request = field.craft.bridge.request("arm")
     field.run(1)
     field.mock.uplink = True

@@ -7,8 +7,9 @@ import pytest
 from airfield import START, build, mapping
 from test_bridge_flight import DIRECT
 
+from refgov_ros.backends import mavlink
 from refgov_ros.errors import InputError
-from refgov_ros.scenario.autopilot import check_flight, require_mavlink
+from refgov_ros.scenario.autopilot import check_flight
 
 
 def check(scenario):
@@ -76,7 +77,7 @@ def test_a_url_of_another_form_is_refused(url):
 
 
 def test_without_pymavlink_the_extra_is_named(monkeypatch):
-    require_mavlink()
+    mavlink.require()
     monkeypatch.setitem(sys.modules, "pymavlink", None)
     with pytest.raises(InputError, match="its mavlink extra"):
-        require_mavlink()
+        mavlink.require()

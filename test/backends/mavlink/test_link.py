@@ -8,7 +8,7 @@ import pytest
 from airfield import START, TICK, build, mapping
 from mock_autopilot import MockAutopilot, Udp
 
-from refgov_ros.backends.mavlink.bridge import Bridge
+from refgov_ros.backends.mavlink.link import MavlinkLink
 from refgov_ros.errors import InputError
 
 KEY = bytes(range(32))
@@ -85,7 +85,9 @@ def test_another_system_on_the_same_port_is_ignored(airfield):
     field = airfield(mapping())
     field.do("engage")
     other = share_the_port(field, system=2)
-    assert field.craft.bridge.engaged and field.craft.bridge.link.foreign > 50
+    assert (
+        field.craft.bridge.engaged and field.craft.bridge.status.diagnostics["foreign_packets"] > 50
+    )
     assert field.mock.position == pytest.approx(START, abs=0.02)
     assert other.codec.total_bytes_received == 0, "it drew the bridge's packets"
 
@@ -95,7 +97,10 @@ def test_with_signing_a_vehicle_with_our_id_and_not_our_key_is_ignored(airfield,
     field = airfield(signed(tmp_path), key=KEY)
     field.do("engage")
     other = share_the_port(field, system=1, key=key)
-    assert field.craft.bridge.engaged and field.craft.bridge.link.rejected > 50
+    assert (
+        field.craft.bridge.engaged
+        and field.craft.bridge.status.diagnostics["rejected_packets"] > 50
+    )
     assert other.codec.total_bytes_received == 0
     assert field.mock.codec.signing.goodsig_count > 100
 
@@ -116,7 +121,7 @@ def test_an_autopilot_without_our_key_is_not_flown(airfield, tmp_path, key):
 def test_an_autopilot_that_boots_with_a_stale_signing_time_is_told_ours(airfield, tmp_path):
     field = airfield(signed(tmp_path), key=KEY, key_age=86_400)
     field.run(2)
-    assert field.craft.bridge.link.rejected > 0
+    assert field.craft.bridge.status.diagnostics["rejected_packets"] > 0
     field.do("engage")
 
 
@@ -129,7 +134,10 @@ def test_noise_and_cut_packets_do_no_harm(airfield):
         field.mock.wire.write(b"\xfd\xff\x00")
         field.run(TICK)
         assert field.craft.sample.position == pytest.approx(START, abs=0.02)
-    assert field.craft.bridge.engaged and field.craft.bridge.link.rejected >= 100
+    assert (
+        field.craft.bridge.engaged
+        and field.craft.bridge.status.diagnostics["rejected_packets"] >= 100
+    )
 
 
 def test_a_position_that_is_not_a_number_counts_as_none(airfield):
@@ -146,7 +154,7 @@ def test_a_bad_key_file_is_named(tmp_path, text):
     if text is not None:
         path.write_text(text)
     with pytest.raises(InputError, match="field.yaml: vehicles.v1.autopilot.signing_key_file") as e:
-        Bridge(build(mapping(autopilot={"signing_key_file": str(path)})), 0)
+        MavlinkLink(build(mapping(autopilot={"signing_key_file": str(path)})), 0)
     assert str(path) in str(e.value) and "secret" not in str(e.value)
 
 
@@ -159,4 +167,4 @@ def test_a_port_that_cannot_be_had_is_named(tmp_path):
             f"serial://{tmp_path}/file:57600",
         ):
             with pytest.raises(InputError, match=f"autopilot.url: cannot open {url}"):
-                Bridge(build(over(url)), 0)
+                MavlinkLink(build(over(url)), 0)

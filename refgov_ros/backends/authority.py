@@ -5,10 +5,8 @@ from dataclasses import replace
 from enum import Enum
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
 
-from refgov_ros.backends.mavlink.link import AUTOPILOT, Link
-from refgov_ros.backends.mavlink.telemetry import Reset, Telemetry
+from refgov_ros.backends.link import LinkStatus, Setpoint, VehicleLink
 from refgov_ros.backends.motion import Motion
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.swarm import Vehicle
@@ -16,9 +14,6 @@ from refgov_ros.control.swarm import Vehicle
 TRACKER_TIMEOUT = 0.5  # s
 BLIND_TIME = 3.0  # s of setpoints without telemetry, or until they rest: they may still arrive
 AT_REST = 0.1  # m/s, of the setpoint
-
-_MOTION_MASK = mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
-_ACCELERATION_MASK = _MOTION_MASK | 0x3F  # less position and velocity
 
 
 class State(str, Enum):
@@ -33,12 +28,10 @@ class State(str, Enum):
 class Authority:
     """The state machine. Faults only ever lead away from ENGAGED; an operator leads back."""
 
-    def __init__(
-        self, link: Link, telemetry: Telemetry, vehicle: Vehicle, external: str, direct: bool
-    ) -> None:
-        """`external` is the mode that obeys setpoints; `direct` sends acceleration alone."""
-        self._link, self._telemetry, self._vehicle = link, telemetry, vehicle
-        self._external, self._direct = external, direct
+    def __init__(self, link: VehicleLink, vehicle: Vehicle, direct: bool) -> None:
+        """`direct` sends the tracker's acceleration alone."""
+        self._link, self._vehicle, self._direct = link, vehicle, direct
+        self.status = LinkStatus(None, trouble="nothing has been heard yet")
         self._dimension = len(vehicle.start)
         self.state = State.STANDBY
         self.fault = ""  # why the tracker does not fly, unless that was asked for
@@ -52,8 +45,8 @@ class Authority:
     @property
     def position(self) -> Array:
         """As measured, in the scenario's dimension."""
-        assert self._telemetry.sample is not None
-        return self._telemetry.sample.position[: self._dimension]
+        assert self.status.state is not None
+        return self.status.state.position[: self._dimension]
 
     @property
     def resting(self) -> bool:
@@ -94,91 +87,80 @@ class Authority:
 
     def hold(self, fault: str = "") -> None:
         """Take the vehicle from the tracker. One that is not in our mode yet is left alone."""
-        if self.state in (State.ENGAGED, State.ENGAGING):
-            ours = self._telemetry.mode == self._external
-            self.state, self.fault = State.HOLDING if ours else State.STANDBY, fault
+        if self.state not in (State.ENGAGED, State.ENGAGING):
+            return
+        if self.status.following is False:
+            self.release(fault)
+        else:
+            self.state, self.fault = State.HOLDING, fault
 
-    def release(self) -> None:
-        """End the stream, so that the last word the autopilot has is to stand still."""
-        if self.state is not State.STANDBY:
-            self._send(Motion.resting(self.setpoint.position), _MOTION_MASK, self._setpoint_at)
-        self.state = State.STANDBY
+    def release(self, fault: str = "") -> None:
+        """End the setpoints. This is the only way to STANDBY, so the link always hears of it."""
+        if self.state is State.STANDBY:
+            return
+        self.state, self.fault = State.STANDBY, fault or self.fault
+        self._link.release(self._spatial(Motion.resting(self.setpoint.position)), fault)
 
-    def watch(self, resets: list[Reset], now: float) -> None:
-        telemetry = self._telemetry
-        if not (trouble := telemetry.trouble(now)):
+    def watch(self, status: LinkStatus, now: float) -> None:
+        self.status = status
+        if not status.trouble:
             self._seen_at = now
         if self.state is State.STANDBY:
             return
-        if self.state is not State.ENGAGING and telemetry.mode != self._external:
-            self.state, self.fault = State.STANDBY, f"yielded: the mode became {telemetry.mode}"
-        elif not telemetry.armed:
-            self.state, self.fault = State.STANDBY, "yielded: the vehicle was disarmed"
-        elif telemetry.frame is None or (now - self._seen_at > BLIND_TIME and self.resting):
-            # By the time the link is back, the vehicle may be far from our setpoint.
-            self.state, self.fault = State.STANDBY, f"link lost: {trouble}"
-        elif telemetry.unheard(now):
-            # ArduCopter has stopped by itself by now, without a change of mode.
-            self.state, self.fault = State.STANDBY, "link lost: the autopilot does not answer"
-        elif trouble:
-            self.hold(f"link lost: {trouble}")
-        for reset in resets:
+        for reset in status.resets:
             # The setpoint moves with the estimate, so that the vehicle itself does not.
             self.setpoint = self.setpoint.shifted(reset.shift[: self._dimension])
-            self._height, self._yaw = self._height + reset.shift[2], telemetry.yaw
-            self.hold(f"estimator reset: {reset.cause}")
-        if self.state is State.ENGAGED and self.offered(now) is None:
+            self._height += reset.shift[2]
+            self._yaw = self._yaw if reset.yaw is None else reset.yaw
+        if self.state is not State.ENGAGING and status.following is False:
+            self.release(f"yielded: the mode became {status.mode}")
+        elif status.armed is False:
+            self.release("yielded: the vehicle was disarmed")
+        elif now - self._seen_at > BLIND_TIME and self.resting:
+            # By the time the link is back, the vehicle may be far from our setpoint.
+            self.release(f"link lost: {status.trouble}")
+        elif status.lost:
+            self.release(f"link lost: {status.lost}")
+        elif status.trouble:
+            self.hold(f"link lost: {status.trouble}")
+        elif status.resets:
+            self.hold(f"estimator reset: {status.resets[0].cause}")
+        elif self.state is State.ENGAGED and self.offered(now) is None:
             self.hold(f"tracker silent for {TRACKER_TIMEOUT:g} s")
 
     def stream(self, now: float) -> None:
         if self.state is State.STANDBY:
             return
-        if self.state is State.ENGAGING and self._telemetry.mode != self._external:
+        if self.state is State.ENGAGING and self.status.following is False:
             self._anchor(now)
-        if self.state is State.ENGAGED and self._direct and self._fresh_command(now):
+        if direct := self.state is State.ENGAGED and self._direct and self._fresh_command(now):
             # Kept ready: if commands stop, the vehicle is flown to rest from here.
-            sample, offered = self._telemetry.sample, self._offered
-            assert sample is not None and offered is not None
+            measured, offered = self.status.state, self._offered
+            assert measured is not None and offered is not None
             self.setpoint = replace(
                 offered.coast(self._vehicle, now - self._offered_at),
-                position=sample.position,
-                velocity=sample.velocity,
+                position=measured.position,
+                velocity=measured.velocity,
                 acceleration=self._command,
             )
-            mask = _ACCELERATION_MASK
         else:
             self.setpoint = self.setpoint.coast(self._vehicle, now - self._setpoint_at)
-            mask = _MOTION_MASK
         self._setpoint_at = now
-        self._send(self.setpoint, mask, now)
-        self.error = float(norm(self.position - self.setpoint.position))
-        self.worst_error = max(self.worst_error, self.error)
+        self._link.send(self._spatial(self.setpoint, direct), now)
+        if self.status.state is not None:
+            self.error = float(norm(self.position - self.setpoint.position))
+            self.worst_error = max(self.worst_error, self.error)
 
     def _fresh_command(self, now: float) -> bool:
         return now - self._command_at <= 2 * self._vehicle.longest_tick
 
     def _anchor(self, now: float) -> None:
-        assert self._telemetry.sample is not None
+        assert self.status.state is not None
         self.setpoint, self._setpoint_at = Motion.resting(self.position), now
-        self._height, self._yaw = self._telemetry.sample.position[2], self._telemetry.yaw
+        self._height, self._yaw = self.status.state.position[2], self.status.state.yaw
 
-    def _send(self, motion: Motion, mask: int, now: float) -> None:
-        if (frame := self._telemetry.frame) is None:
-            return
-        spatial = np.zeros((3, 3))
-        spatial[0, 2] = self._height
-        spatial[:, : self._dimension] = motion.position, motion.velocity, motion.acceleration
-        self._link.send(
-            mavlink.MAVLink_set_position_target_local_ned_message(
-                int(now * 1000) % 2**32,
-                self._link.system,
-                AUTOPILOT,
-                mavlink.MAV_FRAME_LOCAL_NED,
-                mask,
-                *frame.point_to_local(spatial[0]),
-                *frame.vector_to_local(spatial[1]),
-                *frame.vector_to_local(spatial[2]),
-                self._yaw,
-                0.0,
-            )
-        )
+    def _spatial(self, motion: Motion, acceleration_only: bool = False) -> Setpoint:
+        rows = np.zeros((3, 3))
+        rows[0, 2] = self._height
+        rows[:, : self._dimension] = motion.position, motion.velocity, motion.acceleration
+        return Setpoint(rows[0], rows[1], rows[2], self._yaw, acceleration_only)

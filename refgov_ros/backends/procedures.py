@@ -1,0 +1,245 @@
+"""What an operator can ask for. Each is a generator that the bridge resumes once a tick."""
+
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from refgov_ros.backends.airspace import conflicts
+from refgov_ros.backends.authority import Authority, State
+from refgov_ros.backends.link import LinkStatus, VehicleLink, VehicleState
+from refgov_ros.backends.steps import (
+    PATIENCE,
+    RequestRefused,
+    Steps,
+    expect,
+    pause,
+    perform,
+    wait_until,
+)
+from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.swarm import Swarm, Vehicle
+from refgov_ros.scenario.autopilot import Autopilot
+
+Procedure = Generator[None, float, str]  # returns the answer
+
+BRAKING_TIME = 3.0  # s, after the end of any certified stop
+CLIMBING_TIME = 90.0  # s
+HOVER_SPEED = 0.5  # m/s
+NEAR = 0.3  # m within which a vehicle is at a point
+UNEVEN_GROUND = 3.0  # m from `autopilot.ground`, besides the error of the estimate
+
+
+@dataclass(eq=False)
+class Procedures:
+    """Arming, take-off, engaging, landing and leaving, each with its checks."""
+
+    swarm: Swarm
+    vehicle: Vehicle
+    autopilot: Autopilot
+    link: VehicleLink
+    authority: Authority
+    now: float = 0.0
+    others: dict[str, Array] | None = None  # their positions, while we listen for them
+    _stood_at: float | None = None  # z, when it was last seen on the ground
+    _lapsed: bool = False  # it was armed, and has not flown since
+
+    @property
+    def _status(self) -> LinkStatus:
+        return self.authority.status
+
+    def observe(self, now: float) -> None:
+        """Called in every tick, whether or not a request runs."""
+        self.now, status = now, self._status
+        if status.state is not None and not status.trouble and not status.airborne:
+            self._stood_at = float(status.state.position[2])
+        self._lapsed = not status.airborne and (self._lapsed or bool(status.armed))
+
+    def arm(self) -> Procedure:
+        here = self._state().position
+        if self._status.armed or self._status.airborne:
+            return "already armed"
+        self._require_plausible_ground()
+        climb = self._top(here)[2] - here[2]
+        yield from perform(self.link.preflight(climb if climb > NEAR else None))
+        yield from perform(self.link.arm())
+        yield from expect(lambda: self._status.armed is not False, "the vehicle did not arm")
+        return "armed"
+
+    def takeoff(self) -> Procedure:
+        ground, top = self._column()
+        yield from perform(self.link.preflight(top[2] - ground[2]))
+        others = yield from self._survey()
+        if silent := [n for n in self.swarm.names if n not in others and n != self.vehicle.name]:
+            raise RequestRefused(f"no odometry from {', '.join(silent)}, which may be overhead")
+        ground, top = self._column()
+        found = conflicts(self.swarm, self.vehicle, top, others, down_to=ground[2], wander=True)
+        _refuse("the take-off would pass or end", found, self._height_advice(top))
+        highest = top[2] + max(NEAR, self.vehicle.bounds.tracking_error)
+
+        def too_high() -> bool:
+            if self._status.armed is False:
+                raise RequestRefused("the vehicle was disarmed")
+            return bool(self._state().position[2] > highest)
+
+        def hovering() -> bool:
+            state = self._state()
+            there = abs(state.position[2] - top[2]) < NEAR
+            return there and self._status.airborne and _slow(state, HOVER_SPEED / 2)
+
+        yield from perform(self.link.takeoff(top), too_high)
+        failure = f"the vehicle did not hover at z = {top[2]:g} m"
+        yield from expect(lambda: too_high() or hovering(), failure, CLIMBING_TIME)
+        if too_high():
+            yield from perform(self.link.stop_climb())
+            z = self._state().position[2]
+            raise RequestRefused(f"the vehicle climbed past z = {top[2]:g} m, and is at {z:.2f} m")
+        return f"hovering at z = {self._state().position[2]:.2f} m"
+
+    def engage(self) -> Procedure:
+        authority = self.authority
+        self._state()
+        if authority.state is State.ENGAGED:
+            return "already engaged"
+        if self.swarm.dimension == 3:
+            self._require_plausible_ground()  # its pilot may have armed it
+        yield from perform(self.link.preflight(None))
+        others = yield from self._survey()
+        yield from self._fit_to_engage(others)
+        if authority.state is State.STANDBY:
+            authority.prime(self.now)
+            for stage in (lambda: pause(self.link.priming), self.link.engage):
+                yield from perform(stage())
+                yield from self._fit_to_engage(others)
+                if authority.state is not State.ENGAGING:
+                    raise RequestRefused(authority.fault)
+        authority.engage(self.now)
+        near = conflicts(self.swarm, self.vehicle, authority.position, others, wander=True)
+        return "; ".join(
+            ["engaged", *(f"not guaranteed until it has moved clear: {c}" for c in near)]
+        )
+
+    def land(self) -> Procedure:
+        if self._status.armed is False:
+            return "already disarmed"
+        # The vehicle would brake in its own way, which no margin covers.
+        yield from self._brake()
+        # Unlike a take-off, a landing cannot wait for a vehicle or a position that is missing.
+        others = yield from self._survey(PATIENCE / 2)
+        if not self._status.trouble:
+            here = self._state().position
+            _refuse(
+                "the landing would pass",
+                conflicts(self.swarm, self.vehicle, here, others, down_to=-np.inf, fenced=False),
+            )
+        if self._status.following is None:
+            self._release()  # with no mode to change, setpoints would override the landing
+        yield from perform(self.link.land())
+        self._release()
+        self.authority.fault = ""  # it has yielded to a mode of our own choosing
+        return "landing"
+
+    def leave(self) -> Procedure:
+        """Before the bridge exits: come to rest, and let the vehicle hold by itself."""
+        yield from self._brake()
+        self._release()
+        yield from perform(self.link.leave())
+        return "left to the autopilot"
+
+    def _state(self) -> VehicleState:
+        if self._status.trouble:
+            raise RequestRefused(self._status.trouble)
+        assert self._status.state is not None
+        return self._status.state
+
+    def _top(self, ground: Array) -> Array:
+        height = self.autopilot.takeoff_height
+        return np.array([*ground[:2], self.vehicle.start[2] if height is None else height])
+
+    def _column(self) -> tuple[Array, Array]:
+        """Where a take-off would start and end, if the vehicle is ready for one."""
+        ground = self._state().position
+        if self._status.airborne:
+            raise RequestRefused("already in the air")
+        if self._status.armed is False:
+            lapsed = " any more, as happens when no take-off follows soon" * self._lapsed
+            raise RequestRefused(f"not armed{lapsed}; call `arm` first")
+        self._require_plausible_ground()
+        top = self._top(ground)
+        if top[2] - ground[2] <= NEAR:
+            raise RequestRefused(
+                f"the vehicle is at z = {ground[2]:.2f} m, and asked up to {top[2]:g} m; "
+                "set `autopilot.takeoff_height` to the z at which it is to hover"
+            )
+        return ground, top
+
+    def _height_advice(self, top: Array) -> str:
+        if not any(conflicts(self.swarm, self.vehicle, top, {}, wander=True)):
+            return ""
+        return f"; its top is at z = {top[2]:g} m, which `autopilot.takeoff_height` sets"
+
+    def _require_plausible_ground(self) -> None:
+        """A wrong height of the frame shifts the fence, and shows nowhere but on the ground."""
+        expected, allowed = (
+            self.autopilot.ground,
+            UNEVEN_GROUND + self.vehicle.bounds.position_error,
+        )
+        if self._stood_at is None or abs(self._stood_at - expected) <= allowed:
+            return
+        advice = "check the frame of its position"
+        if (origin := self.autopilot.origin) is not None and not self.autopilot.shared_frame:
+            altitude = origin.altitude + self._stood_at - expected
+            advice = (
+                "`origin.altitude` is above mean sea level, not the ellipsoid, and by this "
+                f"vehicle it is {altitude:.1f}"
+            )
+        raise RequestRefused(
+            f"on the ground the vehicle is at z = {self._stood_at:.1f} m, not {expected:g} m: "
+            f"{advice}. If the ground does lie there, set `autopilot.ground`"
+        )
+
+    def _fit_to_engage(self, others: dict[str, Array]) -> Steps:
+        yield from wait_until(lambda: _slow(self._state(), HOVER_SPEED), PATIENCE)
+        state = self._state()
+        if self._status.armed is False or not self._status.airborne:
+            raise RequestRefused("not in the air; call `arm` and `takeoff` first")
+        if not _slow(state, HOVER_SPEED):
+            speed = norm(state.velocity)
+            raise RequestRefused(
+                f"moving at {speed:.2f} m/s; hover below {HOVER_SPEED:g} m/s first"
+            )
+        _refuse("the vehicle is", conflicts(self.swarm, self.vehicle, state.position, others))
+        if (motion := self.authority.offered(self.now)) is None:
+            raise RequestRefused("the tracker is silent")
+        if (away := norm(motion.reference - self.authority.position)) > NEAR:
+            raise RequestRefused(f"the tracker's reference is {away:.2f} m from the vehicle")
+
+    def _brake(self) -> Steps:
+        self.authority.hold()
+        braking = self.authority.setpoint.braking
+        planned = 0.0 if braking is None else float(braking.stop.durations.sum())
+        yield from wait_until(self._stopped, planned + BRAKING_TIME)
+
+    def _stopped(self) -> bool:
+        """The vehicle lags its setpoint, so both must have slowed."""
+        state, ours = self._status.state, self.authority.state is not State.STANDBY
+        lagging = ours and state is not None and not _slow(state, HOVER_SPEED)
+        return self.authority.resting and not lagging
+
+    def _release(self) -> None:
+        self.authority.release("" if self.authority.resting else "it did not come to rest")
+
+    def _survey(self, seconds: float = PATIENCE) -> Generator[None, float, dict[str, Array]]:
+        """The other vehicles' positions; the bridge keeps them current until the request ends."""
+        others = self.others = {}
+        yield from wait_until(lambda: len(others) == len(self.swarm.names) - 1, seconds)
+        return others
+
+
+def _slow(state: VehicleState, speed: float) -> bool:
+    return bool(norm(state.velocity) < speed)
+
+
+def _refuse(subject: str, found: Iterable[str], advice: str = "") -> None:
+    if listed := ", ".join(found):
+        raise RequestRefused(f"{subject} {listed}{advice}")
