@@ -12,6 +12,10 @@ from refgov_ros.control.costs import Cost
 from refgov_ros.control.geometry.shapes import Constraint
 from refgov_ros.control.models import Model
 
+SLOWEST_SOURCE = 10.0  # Hz: the rate of odometry that is assumed, unless it is declared
+SOURCE_JITTER = 1.25  # periods of a slow source, that may lie between two of its samples
+COMMAND_TIMEOUT, TIMEOUT_PERIODS = 0.3, 3  # s, or tracker periods if those are longer
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -32,6 +36,25 @@ class Limits:
     speed: float = math.inf  # m/s
     jerk: float = math.inf  # m/s^3, of the reference
     descent: float = math.inf  # m/s, downwards
+
+
+@dataclass(frozen=True)
+class OdometrySource:
+    """How a vehicle's odometry comes, and what to do without it."""
+
+    type: str = "odometry"  # or pose, or tf
+    frame: str | None = None  # that it bears; the scenario's if None
+    child: str | None = None  # the child frame on /tf; the vehicle's name if None
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # m: where `frame` lies in the scenario's
+    yaw: float = 0.0  # rad by which `frame` is turned about z
+    twist: str = "child"  # or world: the frame of its velocity; or none
+    latency: float = 0.0  # s from a measurement to its arrival
+    rate: float | None = None  # Hz, at least; a sample at every tick if None
+    on_loss: str = "stop"  # or coast
+
+    @property
+    def has_twist(self) -> bool:
+        return self.twist != "none"
 
 
 @dataclass(frozen=True)
@@ -71,6 +94,7 @@ class Vehicle:
     bounds: Bounds = Bounds()
     rules: tuple[Rule, ...] = ()
     radius: float = 0.0  # m, of its body: its centre keeps this far inside every rule
+    odometry: OdometrySource = OdometrySource()
 
     @property
     def longest_tick(self) -> float:
@@ -81,6 +105,22 @@ class Vehicle:
     @property
     def longest_gap(self) -> float:
         return 25 / self.rate if self.max_gap is None else self.max_gap
+
+    @property
+    def sample_interval(self) -> float:
+        """Seconds for which a slow source may be silent in the normal way; 0 for any other."""
+        rate = self.odometry.rate
+        return SOURCE_JITTER / rate if rate is not None and rate < self.rate else 0.0
+
+    @property
+    def longest_silence(self) -> float:
+        """Seconds without a sample, after which the odometry is lost."""
+        return self.sample_interval + self.longest_gap
+
+    @property
+    def command_timeout(self) -> float:
+        """Seconds without a command, after which the vehicle is taken to brake by itself."""
+        return max(COMMAND_TIMEOUT, TIMEOUT_PERIODS / self.rate)
 
 
 @dataclass(frozen=True)

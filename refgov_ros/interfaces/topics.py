@@ -39,6 +39,7 @@ class Topic:
 _POINT = "geometry_msgs/msg/PointStamped"
 
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", NEWEST, NEWEST)
+POSE = Topic("pose", "geometry_msgs/msg/PoseStamped", NEWEST, NEWEST)
 ACCEL_CMD = Topic("accel_cmd", "geometry_msgs/msg/AccelStamped", Qos(), NEWEST)
 TRACKER_STATE = Topic("tracker_state", "refgov_ros/msg/TrackerState", JOURNAL, Qos(False, depth=20))
 CERTIFIED_MOTION = Topic("certified_motion", "refgov_ros/msg/CertifiedMotion", NEWEST, NEWEST)
@@ -60,6 +61,10 @@ CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", Qos(), RADIO)
 TRUTH = Topic("/truth", "refgov_ros/msg/Truth", JOURNAL, NEWEST)
 EVENTS = Topic("/events", "std_msgs/msg/UInt32", LATCHED, LATCHED)  # how many have happened
 
+# /tf holds every vehicle's pose, so the newest message need not be ours.
+_POSES = Topic(TF.name, TF.type, TF.offered, Qos(reliable=False, depth=100))
+_SOURCES = {"odometry": ODOM, "pose": POSE, "tf": _POSES}
+
 HOLD_SERVICE = "hold"  # std_srvs/srv/SetBool, in each vehicle's namespace
 
 RECORDED_PER_VEHICLE = (
@@ -75,9 +80,14 @@ RECORDED_PER_VEHICLE = (
 RECORDED_ONCE = (GOAL, HOLD, DIAGNOSTICS, TRUTH)
 
 
+def carrier(topic: Topic, scenario: Scenario, index: int) -> Topic:
+    """`topic` itself, but for `ODOM` the one that the vehicle's `odometry.type` asks for."""
+    return _SOURCES[scenario.swarm.vehicles[index].odometry.type] if topic is ODOM else topic
+
+
 def resolved(topic: Topic, scenario: Scenario, index: int) -> str:
     """A vehicle's topic under the name that the scenario's `topics` gives it."""
-    name = scenario.topics[index].get(topic.name, topic.name)
+    name = scenario.topics[index].get(topic.name, carrier(topic, scenario, index).name)
     return name if name.startswith("/") else f"/{scenario.swarm.names[index]}/{name}"
 
 

@@ -6,6 +6,7 @@ Needs no ROS.
 
 import struct
 from array import array
+from collections.abc import Sequence
 from typing import NamedTuple
 
 _HEAD = 4  # bytes before the payload, from which alignment counts; the second has the byte order
@@ -17,14 +18,14 @@ class Rejected(Exception):
 
 
 class Odometry(NamedTuple):
-    """The fields that are needed of a nav_msgs/Odometry."""
+    """The fields that are needed of a nav_msgs/Odometry, or of a pose or a transform."""
 
     stamp: int  # nanoseconds
     frame: str
     child_frame: str
     position: tuple[float, ...]
     attitude: tuple[float, ...]  # w, x, y, z
-    twist: tuple[float, ...]  # linear, in the child frame
+    twist: tuple[float, ...]  # linear; empty for a pose or a transform
 
 
 class VelocityRequest(NamedTuple):
@@ -63,6 +64,12 @@ class _Reader:
         return self._data[self._at - length : self._at - 1].decode(errors="replace")
 
 
+def require_below(values: Sequence[float], absurd: float) -> None:
+    for value in values:
+        if not abs(value) < absurd:
+            raise Rejected(f"it holds {value:g}")
+
+
 def stamp(data: bytes) -> int:
     """Of any message that begins with a header."""
     return _Reader(data).stamp()
@@ -73,6 +80,38 @@ def odometry(data: bytes) -> Odometry:
     head = read.stamp(), read.text(), read.text()
     values = read.numbers(f"7d{_COVARIANCE}3d", 8)
     return Odometry(*head, values[:3], (values[6], *values[3:6]), values[7:])
+
+
+def pose(data: bytes) -> Odometry:
+    """Of a PoseStamped."""
+    read = _Reader(data)
+    return _placed(read.stamp(), read.text(), "", read)
+
+
+def transforms(data: bytes) -> list[Odometry]:
+    """Of a TFMessage."""
+    read = _Reader(data)
+    (count,) = read.numbers("I", 4)
+    return [_placed(read.stamp(), read.text(), read.text(), read) for _ in range(count)]
+
+
+def _placed(stamp: int, frame: str, child_frame: str, read: _Reader) -> Odometry:
+    values = read.numbers("7d", 8)
+    return Odometry(stamp, frame, child_frame, values[:3], (values[6], *values[3:6]), ())
+
+
+def packed(sample: Odometry, kind: str) -> bytes:
+    """As the message of an `odometry.type`: what the three functions above read."""
+    data = b"\0\1\0\0" + struct.pack("<I", 1) * (kind == "tf")
+    data += struct.pack("<iI", *divmod(sample.stamp, 1_000_000_000))
+    for text in (sample.frame, sample.child_frame)[: 1 if kind == "pose" else 2]:
+        data += bytes((_HEAD - len(data)) % 4) + struct.pack("<I", len(text.encode()) + 1)
+        data += text.encode() + b"\0"
+    data += bytes((_HEAD - len(data)) % 8)
+    data += struct.pack("<7d", *sample.position, *sample.attitude[1:], sample.attitude[0])
+    if kind == "odometry":
+        data += struct.pack(f"<{_COVARIANCE}3d24x{_COVARIANCE}", *sample.twist)
+    return data
 
 
 def acceleration(data: bytes) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from transforms3d.quaternions import quat2mat
 
-from refgov_ros.interfaces.wire import Odometry
+from refgov_ros.interfaces.wire import Odometry, require_below
 from refgov_ros.interfaces.wire import Rejected as Rejected
 from refgov_ros.scenario import Scenario
 
@@ -52,9 +52,7 @@ def point(message: Any, scenario: Scenario) -> Sequence[float]:
 def require_sound(values: Sequence[float], size: int, absurd: float = 1e30) -> None:
     if len(values) != size:
         raise Rejected(f"it has the wrong dimension: {len(values)} numbers, not {size}")
-    for value in values:
-        if not abs(value) < absurd:
-            raise Rejected(f"it holds {value:g}")
+    require_below(values, absurd)
 
 
 def require_frame(frame: str, scenario: Scenario) -> None:

@@ -7,11 +7,12 @@ from refgov_ros.scenario import schema
 from refgov_ros.scenario.fields import sized
 from refgov_ros.scenario.graph import index_of
 from refgov_ros.scenario.reader import Key, Refusal
-from refgov_ros.scenario.values import Event, EventKind
+from refgov_ros.scenario.values import ODOMETRY_FAULTS, Event, EventKind
 from refgov_ros.scenario.vehicles import frozen
 
 _KINDS: tuple[EventKind, ...] = get_args(EventKind)
-_COMPANIONS = {"vehicles": "target", "seconds": "drop_odometry"}
+_COMPANIONS = {"vehicles": ("target",), "seconds": ODOMETRY_FAULTS, "by": ("jump_odometry",)}
+_REQUIRED = ("seconds", "by")
 
 
 def build(event: schema.EventSchema, indices: Mapping[str, int], dimension: int, key: Key) -> Event:
@@ -22,11 +23,11 @@ def build(event: schema.EventSchema, indices: Mapping[str, int], dimension: int,
     if not kinds:
         raise Refusal(key, f"does nothing; add one of: {', '.join(_KINDS)}")
     kind = kinds[0]
-    for companion, owner in _COMPANIONS.items():
-        if companion in given and kind != owner:
-            raise Refusal((*key, companion), f"belongs with {owner}, not with {kind}")
-    if kind == "drop_odometry" and "seconds" not in given:
-        raise Refusal((*key, "seconds"), "is required")
+    for companion, owners in _COMPANIONS.items():
+        if companion in given and kind not in owners:
+            raise Refusal((*key, companion), f"belongs with {', '.join(owners)}, not with {kind}")
+        if companion not in given and companion in _REQUIRED and kind in owners:
+            raise Refusal((*key, companion), "is required")
     value, where = given[kind], (*key, kind)
     if not value:
         raise Refusal(where, "must be true" if kind == "heal" else "is empty")
@@ -45,8 +46,14 @@ def build(event: schema.EventSchema, indices: Mapping[str, int], dimension: int,
         seen: set[int] = set()
         groups = [_group(names, indices, seen, (*where, i)) for i, names in enumerate(value)]
         details["groups"] = tuple(groups)
+    elif kind == "swap_odometry":
+        if len(value) != 2:
+            raise Refusal(where, f"names two vehicles, not {len(value)}")
+        details["vehicles"] = _group(value, indices, set(), where)
     elif kind != "heal":
         details["vehicle"] = index_of(value, indices, where)
+    if event.by is not None:
+        details["by"] = frozen(sized(event.by, dimension, (*key, "by")))
     return Event(event.at, kind, seconds=event.seconds or 0.0, **details)
 
 

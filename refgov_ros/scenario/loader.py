@@ -13,7 +13,7 @@ import yaml
 from refgov_ros.control.swarm import Law, Shaping, Swarm
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario import events, graph, reader, schema, sizes
+from refgov_ros.scenario import events, graph, odometry, reader, schema, sizes
 from refgov_ros.scenario.fields import refuse_unknown, shown, validated
 from refgov_ros.scenario.files import Files
 from refgov_ros.scenario.reader import Refusal
@@ -219,9 +219,13 @@ def _require_own_topics(entries: Sequence[Entry]) -> None:
     users: dict[str, tuple[str, str]] = {}
     wanted = [(entry, role) for entry in entries for role in schema.TopicsSchema.model_fields]
     for entry, role in sorted(wanted, key=lambda pair: pair[1] in pair[0].topics):
-        name, topic = entry.vehicle.name, entry.topics.get(role, role)
-        topic = topic if topic.startswith("/") else f"/{name}/{topic}"
+        vehicle = entry.vehicle
+        usual = odometry.TOPICS[vehicle.odometry.type] if role == "odom" else role
+        topic, key = entry.topics.get(role, usual), ("topics", role)
+        topic = topic if topic.startswith("/") else f"/{vehicle.name}/{topic}"
+        if role == "odom" and vehicle.odometry.type == "tf":
+            topic, key = f"{odometry.child_frame(vehicle)} on {topic}", ("odometry", "child")
         if topic in users:
             cause = f"{topic} is already {users[topic][0]}'s {users[topic][1]}"
-            raise Refusal(("vehicles", name, "topics", role), cause)
-        users[topic] = name, role
+            raise Refusal(("vehicles", vehicle.name, *key), cause)
+        users[topic] = vehicle.name, role

@@ -3,6 +3,7 @@
 A key that defaults to None here takes its default from the value that it builds, in `control`.
 """
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -22,6 +23,8 @@ from refgov_ros.scenario.fields import (
 )
 
 VERSION = 1
+OWN_NAME = "{name}"  # in a frame, stands for the vehicle's
+LONGEST_LATENCY = 2.0  # s
 _TOKEN = r"[A-Za-z](_?[A-Za-z0-9])*_?"
 
 
@@ -39,6 +42,24 @@ def _frame(name: str) -> str:
     if not re.fullmatch(r"\w[\w/.-]{0,199}", name, re.ASCII):
         raise ValueError(f"{name!r} is no ROS frame name; write it like world or site/map")
     return name
+
+
+def _own_frame(name: str) -> str:
+    _frame(name.replace(OWN_NAME, "name"))
+    return name
+
+
+def _angle(value: float) -> float:
+    if abs(value) > 2 * math.pi:
+        hint = f"{value:g} degrees are {math.radians(value):.6g}"
+        raise ValueError(f"is in radians, and must be within one turn; {hint}")
+    return value
+
+
+def _latency(value: float) -> float:
+    if value > LONGEST_LATENCY:
+        raise ValueError(f"is in seconds, and must be at most {LONGEST_LATENCY:g}, not {value:g}")
+    return value
 
 
 def _switch(value: Any) -> Any:
@@ -95,6 +116,20 @@ class BoundsSchema(Section):
     jitter: NonNegative | None = None
 
 
+class OdometrySchema(Section):
+    """A vehicle's `odometry`: what its source publishes."""
+
+    type: Literal["odometry", "pose", "tf"] = "odometry"
+    frame: Annotated[str, AfterValidator(_own_frame)] | None = None
+    child: Annotated[str, AfterValidator(_own_frame)] | None = None
+    origin: Vector | None = None
+    yaw: Annotated[Number, AfterValidator(_angle)] = 0.0
+    twist: Literal["child", "world", "none"] | None = None
+    latency: Annotated[NonNegative, AfterValidator(_latency)] = 0.0
+    rate: Positive | None = None
+    on_loss: Literal["stop", "coast"] = "stop"
+
+
 class SineSchema(Section):
     """The `sine` of `sim`: a sinusoidal disturbance."""
 
@@ -113,6 +148,8 @@ class SimSchema(Section):
     velocity_bias: Vector | None = None
     tick_jitter: NonNegative = 0.0
     clock_offset: Number = 0.0
+    odometry_rate: Positive | None = None
+    odometry_delay: Annotated[NonNegative, AfterValidator(_latency)] = 0.0
 
 
 class TopicsSchema(Section):
@@ -147,6 +184,7 @@ class VehicleSchema(Section):
     cost: Any = None
     limits: Any = None
     bounds: Any = None
+    odometry: Any = None
     constraints: Any = None
     sim: Any = None
     autopilot: Any = None
@@ -210,6 +248,12 @@ class EventSchema(Section):
     partition: list[list[str]] | None = None
     heal: Flag | None = None
     drop_odometry: str | None = None
+    freeze_odometry: str | None = None
+    jump_odometry: str | None = None
+    hide_odometry: str | None = None
+    swap_odometry: list[str] | None = None
+    zero_twist: str | None = None
+    by: Vector | None = None
     seconds: Positive | None = None
 
 

@@ -21,7 +21,21 @@ EventKind = Literal[
     "partition",
     "heal",
     "drop_odometry",
+    "freeze_odometry",
+    "jump_odometry",
+    "hide_odometry",
+    "swap_odometry",
+    "zero_twist",
 ]
+# The events that last for `seconds`, and spoil what a simulated sensor reports.
+ODOMETRY_FAULTS: tuple[EventKind, ...] = (
+    "drop_odometry",
+    "freeze_odometry",
+    "jump_odometry",
+    "hide_odometry",
+    "swap_odometry",
+    "zero_twist",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +51,8 @@ class SimSettings:
     velocity_bias: Array  # (d,) m/s
     tick_jitter: float  # s by which a tick may be late
     clock_offset: float  # s by which the vehicle's clock is ahead
+    odometry_rate: float | None = None  # Hz; a sample at every tick if None
+    odometry_delay: float = 0.0  # s from a measurement to its arrival
 
 
 @dataclass(frozen=True)
@@ -56,11 +72,19 @@ class Event:
     at: float  # s
     kind: EventKind
     target: Array | None = None  # (d,)
-    vehicles: tuple[int, ...] | None = None  # whose target moves; everyone's if None
+    vehicles: tuple[int, ...] | None = None  # whose target moves (all if None), or who is swapped
     offsets: Mapping[int, Array] = field(default_factory=dict)
     vehicle: int | None = None
     groups: tuple[tuple[int, ...], ...] = ()  # vehicles in none of them form one more group
     seconds: float = 0.0
+    by: Array | None = None  # (d,) m, of a jump
+
+    @property
+    def misled(self) -> tuple[int, ...]:
+        """The vehicles whose odometry it spoils."""
+        if self.kind not in ODOMETRY_FAULTS:
+            return ()
+        return self.vehicles or () if self.vehicle is None else (self.vehicle,)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.swarm import Bounds, InternalModel, Limits, Rule, Vehicle
-from refgov_ros.scenario import catalogue, schema
+from refgov_ros.scenario import catalogue, odometry, schema
 from refgov_ros.scenario.autopilot import Autopilot, AutopilotSchema, Origin, OriginSchema
 from refgov_ros.scenario.fields import Positive, Section, mapping, sized, validated
 from refgov_ros.scenario.files import Files
@@ -127,6 +127,10 @@ class Fleet:
             if label in self._file.constraints:
                 cause = "a constraint on every vehicle has this name, and cannot be replaced"
                 raise Refusal((*key, "constraints", label), cause)
+        source, description = self._once(
+            data.get("odometry", _NOTHING), (*key, "odometry"), self._odometry
+        )
+        agreed += [description] * ("odometry" in data)
         vehicle = Vehicle(
             name=name,
             start=frozen(start),
@@ -138,6 +142,7 @@ class Fleet:
             bounds=part("bounds", _bounds),
             rules=common + own,
             radius=place.radius,
+            odometry=source,
         )
         sim = self._once(data.get("sim", _NOTHING), (*key, "sim"), self._sim)[0]
         topics = self._once(data.get("topics", _NOTHING), (*key, "topics"), _topics)[0]
@@ -215,6 +220,10 @@ class Fleet:
         # A key that a file does not use leaves its fingerprint alone.
         return limits, {"accel": limits.accel, "speed": limits.speed} | given
 
+    def _odometry(self, data: Any, key: Key) -> tuple[Any, Any]:
+        source = odometry.build(data, self.dimension, key)
+        return source, asdict(source)
+
     def _sim(self, data: Any, key: Key) -> tuple[Any, Any]:
         sim = validated(schema.SimSchema, data, key)
 
@@ -231,6 +240,8 @@ class Fleet:
             velocity_bias=vector(sim.velocity_bias, "velocity_bias"),
             tick_jitter=sim.tick_jitter,
             clock_offset=sim.clock_offset,
+            odometry_rate=sim.odometry_rate,
+            odometry_delay=sim.odometry_delay,
         )
         return settings, None
 
