@@ -13,13 +13,15 @@ endif
 BIN := $(abspath $(VENV))/bin
 PYTEST := "$(BIN)/python" -m pytest
 JAZZY := .venv-jazzy-wheels
+CRAZYFLOW := $(VENV)-crazyflow
+APART := netns or install or crazyflow
 
 # The ROS wheels set the library path once and leave this flag, which would stop them doing so here.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # pip compiles nothing here, to start sooner, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run setup test test-browser test-install test-jazzy test-netns campaign bench fields lint clean
+.PHONY: run setup test test-browser test-crazyflow test-install test-jazzy test-netns campaign bench fields lint clean
 .DELETE_ON_ERROR:
 
 run: $(VENV)/.run  ## Fly the default scenario on a ROS 2 graph. ARGS go to `refgov run`.
@@ -28,8 +30,8 @@ run: $(VENV)/.run  ## Fly the default scenario on a ROS 2 graph. ARGS go to `ref
 setup: $(VENV)/.test  ## Install everything that the tests and linters need.
 
 test: $(VENV)/.test  ## Offline tests on all cores, then the ROS tests one at a time.
-	$(PYTEST) -n auto --dist worksteal -m "not (ros or browser or netns or install)"
-	$(PYTEST) -m "ros and not (browser or netns or install)"
+	$(PYTEST) -n auto --dist worksteal -m "not (ros or browser or $(APART))"
+	$(PYTEST) -m "ros and not (browser or $(APART))"
 
 test-browser: $(VENV)/.test  ## The report page in headless Chromium, which root installs if absent.
 	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || \
@@ -37,11 +39,14 @@ test-browser: $(VENV)/.test  ## The report page in headless Chromium, which root
 	  { echo "Install Chromium first (Debian: apt install chromium)." >&2; exit 1; }
 	$(PYTEST) -m browser
 
+test-crazyflow: $(CRAZYFLOW)/.test  ## The plant crazyflow, which is large, in an environment of its own.
+	$(CRAZYFLOW)/bin/python -m pytest -m crazyflow test/sim/plants/test_crazyflow_flights.py
+
 test-install: $(VENV)/.test  ## Install with pip and with colcon, outside the checkout, and fly.
 	$(PYTEST) -m install
 
 test-jazzy: $(JAZZY)/.test  ## The ROS tests on the Jazzy wheels.
-	$(JAZZY)/bin/python -m pytest -m "ros and not (browser or netns or install)"
+	$(JAZZY)/bin/python -m pytest -m "ros and not (browser or $(APART))"
 
 test-netns: $(VENV)/.test  ## Vehicles in separate network namespaces, over a lossy link. Needs root.
 	$(PYTEST) -m netns
@@ -83,4 +88,10 @@ $(VENV)/.bench: pyproject.toml | $(VENV)/bin/pip
 $(JAZZY)/.test: pyproject.toml test/jazzy-wheels.txt
 	$(PYTHON) -m venv $(JAZZY)
 	$(JAZZY)/bin/python -m pip install -q --no-compile -e ".[test]" -r test/jazzy-wheels.txt
+	@touch $@
+
+$(CRAZYFLOW)/.test: pyproject.toml
+	$(PYTHON) -m venv $(VENV_FLAGS) $(CRAZYFLOW)
+	$(CRAZYFLOW)/bin/python -m pip install -q --no-compile -e ".[$(RUN_EXTRAS),crazyflow]" \
+	  hypothesis psutil "pytest>=8.4" pytest-timeout pytest-xdist
 	@touch $@

@@ -12,8 +12,8 @@ from refgov_ros.control.models import Models
 from refgov_ros.errors import InputError, extra
 from refgov_ros.scenario import Scenario
 
-PLANTS = ("model", "rotorpy", "basilisk")
-_CLASSES = {"rotorpy": "RotorPyPlant", "basilisk": "BasiliskPlant"}
+PLANTS = ("model", "rotorpy", "basilisk", "crazyflow")
+_CLASSES = {"rotorpy": "RotorPyPlant", "basilisk": "BasiliskPlant", "crazyflow": "CrazyflowPlant"}
 
 
 class Plant(Protocol):
