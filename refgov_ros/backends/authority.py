@@ -41,6 +41,7 @@ class Authority:
         self._offered: Motion | None = None
         self._command: Array = np.zeros(self._dimension)
         self._offered_at = self._command_at = self._setpoint_at = self._seen_at = -math.inf
+        self._moved_at = -math.inf  # when it was last not holding at rest
 
     @property
     def position(self) -> Array:
@@ -105,6 +106,8 @@ class Authority:
         self.status = status
         if not status.trouble:
             self._seen_at = now
+        if self.state is not State.HOLDING or not self.resting:
+            self._moved_at = now
         if self.state is State.STANDBY:
             return
         for reset in status.resets:
@@ -127,6 +130,8 @@ class Authority:
             self.hold(f"estimator reset: {status.resets[0].cause}")
         elif self.state is State.ENGAGED and self.offered(now) is None:
             self.hold(f"tracker silent for {TRACKER_TIMEOUT:g} s")
+        elif now - self._moved_at > self._link.hold_time:
+            self.release()
 
     def stream(self, now: float) -> None:
         if self.state is State.STANDBY:

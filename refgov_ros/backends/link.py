@@ -83,6 +83,7 @@ class VehicleLink(Protocol):
     # graph for `LinkStatus.state`; otherwise the bridge publishes that state.
     odometry_on_graph: bool = False
     priming: float = 0.0  # s for which setpoints must flow before `engage` is called
+    hold_time: float = math.inf  # s of `holding` at rest, after which `release` is called
 
     def update(self, now: float) -> LinkStatus:
         """Read what has arrived. Called first in every tick, at the tracker's rate."""
