@@ -69,7 +69,7 @@ SHIPPED = {
         BackendEntry("sim", simulated=True),
         BackendEntry("external", follows_clock=True),
         BackendEntry("mavlink", "refgov_ros.backends.mavlink", takes_acceleration=True),
-        BackendEntry("crazyswarm2", "refgov_ros.backends.crazyswarm2"),
+        BackendEntry("crazyswarm2", "refgov_ros.backends.crazyswarm2", follows_clock=True),
     )
 }
 

@@ -111,7 +111,8 @@ def require_fit(scenario: Scenario, setup: Setup) -> None:
         if not setup.simulated and getattr(setup, key) != getattr(Setup, key):
             raise InputError(f"{key}: belongs with the backend sim, not with {setup.backend}")
     if setup.use_sim_time and not setup.entry.follows_clock:
-        raise InputError(f"use_sim_time: belongs with the backend external, not {setup.backend}")
+        cause = f"belongs with the backend external or crazyswarm2, not {setup.backend}"
+        raise InputError(f"use_sim_time: {cause}")
     if setup.speed != 1 and not setup.lockstep:
         raise InputError("speed: a free-running simulator keeps real time")
     if setup.simulated and not chosen(scenario, setup.vehicles):

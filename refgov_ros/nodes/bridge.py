@@ -41,6 +41,7 @@ class BridgeNode(Node):
         self._bridge = Bridge(scenario, index, link)
         self._scenario, self._index, self._period = scenario, index, 1 / rate
         self._health = Health(self)
+        self._follows_clock = bool(self.get_parameter("use_sim_time").value)
         self._waiting: list[tuple[Request, Future]] = []
         self._others: list[Any] = []  # subscriptions
         self._said, self._said_at = False, -np.inf
@@ -68,6 +69,10 @@ class BridgeNode(Node):
     def _listen(self, topic: topics.Topic, name: str, callback: Any) -> Any:
         return self.create_subscription(message_type(topic), name, callback, qos(topics.NEWEST))
 
+    def _vehicle_time(self) -> float:
+        """Seconds. Ticks keep real time even with `use_sim_time`, so a silent /clock shows."""
+        return self.get_clock().now().nanoseconds / 1e9 if self._follows_clock else time.monotonic()
+
     def _service(self, name: str) -> Any:
         async def serve(_: Any, response: Any) -> Any:
             request, answered = self._bridge.request(name), Future()
@@ -79,7 +84,7 @@ class BridgeNode(Node):
         return serve
 
     def _on_tracker(self, message: Any) -> None:
-        bridge, now = self._bridge, time.monotonic()
+        bridge, now = self._bridge, self._vehicle_time()
         # A tracker that stands by offers the measured position, and to follow that is to drift.
         if not message.known or (bridge.engaged and not message.engaged):
             return
@@ -103,7 +108,7 @@ class BridgeNode(Node):
 
     def _tick(self) -> None:
         bridge, now, stamp = self._bridge, time.monotonic(), time.time_ns()
-        sample = bridge.tick(now)
+        sample = bridge.tick(self._vehicle_time())
         if bridge.engaged != self._said or now - self._said_at >= _REPEAT:
             self._said, self._said_at = bridge.engaged, now
             self._engaged.publish(message_type(topics.ENGAGED)(data=self._said))

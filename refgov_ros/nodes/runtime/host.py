@@ -55,7 +55,7 @@ class Host:
         if kind == "governor":
             return make(scenario, index, **self._wiring(kind, index))
         if kind == "bridge":
-            return make(scenario, index, setup.entry)
+            return make(scenario, index, setup.entry, **self._wiring(kind, index))
         if kind == "simulator":
             return make(scenario, self._indices, setup, self._tell)
         if kind == "viewer":
