@@ -3,17 +3,18 @@
 import textwrap
 
 import click
+import pymap3d
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from refgov_ros.cli.common import json_option, print_json, printable, scenario_argument
-from refgov_ros.scenario import Scenario, load
+from refgov_ros.scenario import Scenario, load, reader
 from refgov_ros.scenario.certificates import certify
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding
 
 _COLOURS = {PROVED: "green", ESTIMATED: "cyan", NOT_MET: "yellow"}
-_LISTED = 12  # vehicles whose start margins are printed; --json has all
+_LISTED = 12  # vehicles whose start margins and places are printed; --json has all
 
 
 @click.command("check")
@@ -42,6 +43,7 @@ def command(scenario: str, as_json: bool) -> None:
             "findings": {
                 f.name: {"status": f.status, "text": f.text, **f.values} for f in findings
             },
+            "starts": _places(loaded),
         }
     )
 
@@ -59,6 +61,9 @@ def _print(scenario: Scenario, findings: list[Finding]) -> None:
         click.echo(textwrap.indent(textwrap.fill(finding.text, min(console.width, 100) - 2), "  "))
         if finding.name == "start_margins" and finding.values["vehicles"]:
             console.print(_margins(finding))
+    if places := _places(scenario):
+        console.print(Text("Starts on Earth:", "bold"))
+        console.print(_starts(places))
     warnings = sum(finding.status == NOT_MET for finding in findings)
     click.echo(f"\nThe scenario is valid, with {_counted(warnings, 'warning')}.")
 
@@ -71,6 +76,28 @@ def _margins(finding: Finding) -> Table:
         table.add_row(name, row["constraint"], f"{row['distance']:.4g}", f"{row['margin']:.4g}")
     if rows[_LISTED:]:
         table.add_row(f"{len(rows) - _LISTED} more")
+    return table
+
+
+def _places(scenario: Scenario) -> dict[str, dict[str, float]]:
+    """Where to put each vehicle down, in degrees. Empty without an `origin`."""
+    if (origin := reader.read_document(scenario.text).get("origin")) is None:
+        return {}
+    base = origin["latitude"], origin["longitude"], origin["altitude"]
+    places = {}
+    for vehicle in scenario.swarm.vehicles:
+        latitude, longitude, _ = pymap3d.enu2geodetic(*vehicle.start[:2], 0.0, *base)
+        places[vehicle.name] = {"latitude": float(latitude), "longitude": float(longitude)}
+    return places
+
+
+def _starts(places: dict[str, dict[str, float]]) -> Table:
+    table = Table("vehicle", "latitude", "longitude", box=None)
+    table.padding = (0, 0, 0, 2)
+    for name, place in list(places.items())[:_LISTED]:
+        table.add_row(name, *(f"{degrees:.7f}" for degrees in place.values()))
+    if len(places) > _LISTED:
+        table.add_row(f"{len(places) - _LISTED} more")
     return table
 
 

@@ -27,6 +27,18 @@ def test_json_is_one_strict_object():
     assert set(report["findings"]["clearance"]["clearance"]) == {"v1", "v2", "v3", "v4", "v5"}
 
 
+def test_with_an_origin_each_start_has_a_latitude_and_a_longitude(tmp_path):
+    # At 45 degrees, a thousandth of a degree is 78.847 m to the east and 111.132 m to the north.
+    starts = {f"v{i}": {"start": [78.847 * i, -111.132]} for i in range(14)}
+    origin = {"latitude": 45, "longitude": 7, "altitude": 0}
+    (path := tmp_path / "s.yaml").write_text(text(vehicles=starts, origin=origin, constraints=None))
+    places = json.loads(check(path, "--json").output)["starts"]
+    assert places["v1"] == pytest.approx({"latitude": 44.999, "longitude": 7.001}, abs=1e-7)
+    printed = " ".join(check(path).output.split())
+    assert "v1 44.9990000 7.0010000" in printed and "2 more" in printed and len(places) == 14
+    assert "latitude" not in check("hexagon").output
+
+
 def test_bad_input_is_one_line_and_exit_2(tmp_path):
     (tmp_path / "s.yaml").write_text(text() + '"se\\ned\\e[2J": 1\n')
     result = check(tmp_path / "s.yaml", "--json")
