@@ -34,7 +34,9 @@ def autopilot_of(vehicle, aloft):
     keys = vehicle["autopilot"]
     wire = Udp(int(keys["url"].rpartition(":")[2]))
     position = np.multiply(vehicle["start"], [1, 1, aloft])
-    return MockAutopilot(keys["kind"], wire, position, keys["system_id"], flying=aloft)
+    mock = MockAutopilot(keys["kind"], wire, position, keys["system_id"], flying=aloft)
+    mock.disarm_delay = np.inf  # on a busy machine, `takeoff` may come long after `arm`
+    return mock
 
 
 def arrived(mocks, offsets):

@@ -115,17 +115,18 @@ class Authority:
             self.setpoint = self.setpoint.shifted(reset.shift[: self._dimension])
             self._height += reset.shift[2]
             self._yaw = self._yaw if reset.yaw is None else reset.yaw
+        trouble = f"{'estimate' if status.invalid else 'link'} lost: {status.trouble}"
         if self.state is not State.ENGAGING and status.following is False:
             self.release(f"yielded: the mode became {status.mode}")
         elif status.armed is False:
             self.release("yielded: the vehicle was disarmed")
         elif now - self._seen_at > BLIND_TIME and self.resting:
             # By the time the link is back, the vehicle may be far from our setpoint.
-            self.release(f"link lost: {status.trouble}")
+            self.release(trouble)
         elif status.lost:
             self.release(f"link lost: {status.lost}")
         elif status.trouble:
-            self.hold(f"link lost: {status.trouble}")
+            self.hold(trouble)
         elif status.resets:
             self.hold(f"estimator reset: {status.resets[0].cause}")
         elif self.state is State.ENGAGED and self.offered(now) is None:

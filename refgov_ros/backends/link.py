@@ -10,6 +10,7 @@ Every vector is (3,), in the scenario's frame. `now` is in seconds, on a monoton
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -69,6 +70,7 @@ class LinkStatus:
     following: bool | None = None  # whether that mode obeys setpoints; None without modes
     overridden: bool = False  # a pilot or a failsafe has changed the mode since the last tick
     resets: tuple[EstimateReset, ...] = ()  # since the last tick
+    invalid: bool = False  # the `trouble` is with the vehicle's estimate, and not with the link
     diagnostics: Mapping[str, object] = field(default_factory=dict)  # more keys for /diagnostics
 
 
@@ -85,12 +87,15 @@ class VehicleLink(Protocol):
     priming: float = 0.0  # s for which setpoints must flow before `engage` is called
     hold_time: float = math.inf  # s of `holding` at rest, after which `release` is called
 
+    @abstractmethod
     def update(self, now: float) -> LinkStatus:
         """Read what has arrived. Called first in every tick, at the tracker's rate."""
 
+    @abstractmethod
     def send(self, setpoint: Setpoint, now: float) -> None:
         """Called in every tick, from the start of an engagement until `release`."""
 
+    @abstractmethod
     def release(self, last: Setpoint, fault: str) -> None:
         """The setpoints have stopped: have the vehicle hover or land by itself.
 
@@ -99,12 +104,15 @@ class VehicleLink(Protocol):
         at `last`. With one, it may be moving, far from `last`, or in its pilot's hands.
         """
 
+    @abstractmethod
     def arm(self) -> Steps | None:
         """Arm the motors. Not called in the air."""
 
+    @abstractmethod
     def takeoff(self, top: Array) -> Steps | None:
         """Climb straight up to `top`. The bridge then waits until the vehicle hovers there."""
 
+    @abstractmethod
     def land(self) -> Steps | None:
         """Start to land straight down, from rest.
 

@@ -84,7 +84,7 @@ class Procedures:
 
         def hovering() -> bool:
             state = self._state()
-            there = abs(state.position[2] - top[2]) < NEAR
+            there = state.position[2] > top[2] - NEAR
             return there and self._status.airborne and _slow(state, HOVER_SPEED / 2)
 
         yield from perform(self.link.takeoff(top), too_high)

@@ -29,7 +29,8 @@ def expect(done: Callable[[], object], failure: str, seconds: float = PATIENCE) 
 
 
 def pause(seconds: float) -> Steps:
-    yield from wait_until(lambda: seconds <= 0, seconds)
+    """At least until the next tick."""
+    yield from wait_until(lambda: False, seconds)
 
 
 def perform(steps: Steps | None, interrupted: Callable[[], object] = lambda: False) -> Steps:

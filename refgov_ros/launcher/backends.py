@@ -38,7 +38,7 @@ class BackendEntry:
             if autopilot and autopilot.mode == "acceleration" and not self.takes_acceleration:
                 cause = f"the backend {self.name} takes only `motion`"
                 raise InputError(f"{scenario.source}: vehicles.{name}.autopilot.mode: {cause}")
-        check_handover(scenario.swarm, scenario.autopilots, scenario.source)
+        check_handover(scenario, scenario.source)
         if flown_here:
             self._call("require")
 

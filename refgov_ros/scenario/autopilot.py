@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from refgov_ros.control.models import LocalModel
-from refgov_ros.control.swarm import Swarm, Vehicle
+from refgov_ros.control.swarm import Vehicle
 from refgov_ros.errors import InputError
+from refgov_ros.scenario.odometry import source_frame
+from refgov_ros.scenario.values import Scenario
 
 # Seconds for the acceleration to reach 63% of a step: the worst seen on stock simulated vehicles.
 STOCK_LAG = {"px4": 0.27, "arducopter": 0.47}
@@ -66,6 +68,11 @@ class Autopilot:
     origin: Origin | None = None  # of the common frame
     shared_frame: bool = False  # the autopilot's local frame is the common frame already
 
+    @property
+    def for_mavlink(self) -> bool:
+        """Whether it names an autopilot. The heights alone serve any back end."""
+        return bool(self.endpoint or self.system_id or self.kind)
+
 
 class OriginSchema(BaseModel):
     """The key `origin`: a place on Earth, in degrees and metres."""
@@ -117,8 +124,9 @@ def tolerated_lag(kp: float, kd: float) -> float:
     return math.atan2(kd * crossover, kp) / crossover
 
 
-def check_handover(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:
+def check_handover(scenario: Scenario, source: str) -> None:
     """Raise InputError unless a bridge can hand each vehicle to its tracker, over any link."""
+    swarm, autopilots = scenario.swarm, scenario.autopilots
     if len(swarm.vehicles) > 1 and swarm.separation <= 0:
         raise InputError(
             f"{source}: separation: needed to fly several vehicles, or they meet at one point"
@@ -128,8 +136,26 @@ def check_handover(swarm: Swarm, autopilots: Sequence[Autopilot | None], source:
             raise InputError(f"{source}: vehicles.{vehicle.name}.{problem}")
 
 
-def check_flight(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: str) -> None:
+def check_published_odometry(vehicle: Vehicle, frame: str, source: str) -> None:
+    """Raise InputError if `odometry` describes other messages than the vehicle's bridge sends."""
+    odometry = vehicle.odometry
+    contradicts = {
+        "type": odometry.type != "odometry",
+        "frame": source_frame(vehicle, frame) != frame,
+        "origin": any(odometry.origin),
+        "yaw": bool(odometry.yaw),
+        "twist": odometry.twist == "world",
+    }
+    for key in filter(contradicts.get, contradicts):
+        raise InputError(
+            f"{source}: vehicles.{vehicle.name}.odometry.{key}: the bridge publishes an Odometry "
+            f"in the frame {frame!r}, with its twist in the body's; remove the key"
+        )
+
+
+def check_flight(scenario: Scenario, source: str) -> None:
     """Raise InputError unless every vehicle can be flown with the backend `mavlink`."""
+    swarm, autopilots = scenario.swarm, scenario.autopilots
     owners: dict[int | None, str] = {}
     for vehicle, autopilot in zip(swarm.vehicles, autopilots, strict=True):
         where = f"{source}: vehicles.{vehicle.name}"
@@ -139,7 +165,8 @@ def check_flight(swarm: Swarm, autopilots: Sequence[Autopilot | None], source: s
             raise InputError(f"{where}.{problem}")
         if (owner := owners.setdefault(autopilot.system_id, vehicle.name)) != vehicle.name:
             raise InputError(f"{where}.autopilot.system_id: {autopilot.system_id} is {owner}'s too")
-    check_handover(swarm, autopilots, source)
+        check_published_odometry(vehicle, scenario.frame, source)
+    check_handover(scenario, source)
 
 
 def _mavlink_problems(autopilot: Autopilot) -> Iterator[str]:

@@ -222,9 +222,9 @@ def _simulated_errors(scenario: Scenario) -> Iterator[Finding]:
 
 
 def _flight(scenario: Scenario) -> Iterator[Finding]:
-    if any(scenario.autopilots):
+    if any(autopilot and autopilot.for_mavlink for autopilot in scenario.autopilots):
         try:
-            check_flight(scenario.swarm, scenario.autopilots, "The backend mavlink refuses")
+            check_flight(scenario, "The backend mavlink refuses")
             yield Finding("autopilots", PROVED, "All that the backend mavlink needs is given.")
         except InputError as error:
             yield Finding("autopilots", NOT_MET, f"{error}.")

@@ -9,7 +9,7 @@ from refgov_ros.scenario.values import Scenario
 
 
 def check(scenario: Scenario) -> None:
-    check_flight(scenario.swarm, scenario.autopilots, scenario.source)
+    check_flight(scenario, scenario.source)
 
 
 def require() -> None:

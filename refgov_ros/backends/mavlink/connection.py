@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from refgov_ros.backends.mavlink.ports import open_port
 from refgov_ros.errors import InputError
@@ -14,9 +14,19 @@ from refgov_ros.scenario.autopilot import Autopilot
 Message = Any  # pymavlink generates a class for each kind
 
 AUTOPILOT = mavlink.MAV_COMP_ID_AUTOPILOT1
-COMPANION = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
+# Not the first of a companion's ids: MAVROS has that, and its answers would pass for ours.
+COMPANION = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER4
 _SIGNING_EPOCH = 1_420_070_400  # 2015-01-01; signatures count 10 us from there
 _MOST_READS = 500  # in one tick, so that a flood cannot starve the setpoints
+_UNSIGNED = (
+    "its packets arrive, but unsigned: give it the key, or take out `autopilot.signing_key_file`; "
+    "PX4 up to 1.16 cannot sign"
+)
+_OTHER_KEY = (
+    "its packets arrive, but signed with another key than `autopilot.signing_key_file`, or with "
+    "a stale time"
+)
+_NEEDS_KEY = "it signs its packets, and answers none of ours: set `autopilot.signing_key_file`"
 
 
 class _Codec(mavlink.MAVLink):
@@ -38,6 +48,7 @@ class Connection:
         self.system = autopilot.system_id
         self.foreign = 0  # packets of other systems
         self.rejected = 0  # packets that are damaged, or not signed with our key
+        self.signing_hint = ""  # how the autopilot's last packet disagreed with our signing
         key = _read_key(autopilot.signing_key_file, where) if autopilot.signing_key_file else None
         try:
             self._port = open_port(autopilot.endpoint)
@@ -62,12 +73,15 @@ class Connection:
             for message in self._codec.parse_buffer(data) or ():
                 if isinstance(message, mavlink.MAVLink_bad_data):
                     self.rejected += 1
+                    if "signature" in message.reason:
+                        self._note_signing(message.data, accepted=False)
                 elif isinstance(message, mavlink.MAVLink_unknown):
                     continue
                 elif message.get_srcSystem() != self.system:
                     self.foreign += 1
                 elif message.get_srcComponent() == AUTOPILOT:
                     self._port.trust()
+                    self._note_signing(message.get_msgbuf(), accepted=True)
                     yield message
 
     def send(self, message: Message) -> None:
@@ -82,6 +96,17 @@ class Connection:
 
     def close(self) -> None:
         self._port.close()
+
+    def _note_signing(self, packet: bytes, accepted: bool) -> None:
+        second = packet[0] == mavlink.PROTOCOL_MARKER_V2
+        if tuple(packet[5:7] if second else packet[3:5]) != (self.system, AUTOPILOT):
+            return
+        signed = second and bool(packet[2] & mavlink.MAVLINK_IFLAG_SIGNED)
+        if accepted:
+            keyless = signed and self._codec.signing.secret_key is None
+            self.signing_hint = _NEEDS_KEY if keyless else ""
+        else:
+            self.signing_hint = _OTHER_KEY if signed else _UNSIGNED
 
     def _stamp(self) -> None:
         signing = self._codec.signing

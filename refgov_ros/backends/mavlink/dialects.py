@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from refgov_ros.backends.mavlink.connection import Message
 
@@ -29,9 +29,12 @@ class Dialect:
     title: str
     autopilot: int  # MAV_AUTOPILOT
     earth_radius: float  # m, of the sphere on which it turns degrees into metres
+    flat_earth: bool  # whether it takes parallels for straight lines
+    estimator_status: int  # the id of the message that says whether its estimate is valid
     modes: Mapping[int, str]  # by HEARTBEAT.custom_mode
     external: str  # the mode that obeys setpoints
     hover: str  # the mode that holds its position with no setpoints and no sticks
+    stop: str  # the mode that ends a take-off where it is
     climbing: frozenset[str]  # the modes of a take-off
     priming: float  # s of setpoints that it wants before it enters `external`
     timeout: str  # the parameter that says how long it outlasts the stream
@@ -85,6 +88,8 @@ PX4 = Dialect(
     title="PX4",
     autopilot=mavlink.MAV_AUTOPILOT_PX4,
     earth_radius=6_371_000.0,
+    flat_earth=False,
+    estimator_status=mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS,
     modes={
         _px4_mode(1): "MANUAL",
         _px4_mode(2): "ALTITUDE",
@@ -100,6 +105,7 @@ PX4 = Dialect(
     },
     external="OFFBOARD",
     hover="HOLD",
+    stop="HOLD",
     climbing=frozenset({"TAKEOFF", "HOLD"}),
     priming=1.2,
     timeout="COM_OF_LOSS_T",
@@ -118,6 +124,8 @@ ARDUCOPTER = Dialect(
     title="ArduCopter",
     autopilot=mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA,
     earth_radius=6_378_100.0,
+    flat_earth=True,
+    estimator_status=mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT,
     modes={
         0: "STABILIZE",
         1: "ACRO",
@@ -132,6 +140,7 @@ ARDUCOPTER = Dialect(
     },
     external="GUIDED",
     hover="GUIDED",  # LOITER follows the throttle stick, and descends if that is low
+    stop="BRAKE",
     climbing=frozenset({"GUIDED"}),
     priming=0.0,
     timeout="GUID_TIMEOUT",

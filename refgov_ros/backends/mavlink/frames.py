@@ -30,22 +30,30 @@ def rates_to_ros(rates: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LocalFrame:
-    """common = shift + matrix @ NED, for one autopilot."""
+    """common = shift + matrix @ NED, for one autopilot, once its projection is straightened."""
 
     shift: Array  # (3,)
     matrix: Array  # (3, 3)
+    bend: float = (
+        0.0  # 1/m: half the curvature of a parallel, if the autopilot takes it for straight
+    )
 
     @classmethod
     def shared(cls) -> "LocalFrame":
         return cls(np.zeros(3), _SWAP)
 
     @classmethod
-    def between(cls, common: Origin, own: Origin, radius: float) -> "LocalFrame":
+    def between(
+        cls, common: Origin, own: Origin, radius: float, flat: bool = False
+    ) -> "LocalFrame":
         """The frame of an autopilot whose origin is `own` and whose Earth is a sphere of `radius`.
 
         Autopilots turn degrees into metres on a sphere, which is up to 0.6 m off in 100 m. That
         is undone here, or vehicles with different origins would disagree about one point. As in
         the autopilots, z is a difference of altitudes.
+
+        PX4's projection keeps distances and bearings from its origin. A `flat` one, ArduCopter's,
+        takes parallels for straight lines, which is 0.34 m off at 2 km and 47 degrees north.
         """
         axes = _axes(common).T
         shift = axes @ (_centred(own) - _centred(common))
@@ -53,19 +61,26 @@ class LocalFrame:
         stretch = (np.array(_radii(own)) + own.altitude) / radius
         matrix = np.eye(3)
         matrix[:2, :2] = (axes @ _axes(own))[:2, :2] * stretch
-        return cls(shift, matrix @ _SWAP)
+        bend = math.tan(math.radians(own.latitude)) / (2 * radius) if flat else 0.0
+        return cls(shift, matrix @ _SWAP, bend)
 
     def point_to_common(self, point: Array) -> Array:
-        return self.shift + self.matrix @ point
+        return self.shift + self.matrix @ (point + self._bent(point))
 
     def vector_to_common(self, vector: Array) -> Array:
         return self.matrix @ vector
 
     def point_to_local(self, point: Array) -> Array:
-        return self.vector_to_local(point - self.shift)
+        straight = self.vector_to_local(point - self.shift)
+        return straight - self._bent(straight - self._bent(straight))
 
     def vector_to_local(self, vector: Array) -> Array:
         return np.linalg.solve(self.matrix, vector)
+
+    def _bent(self, point: Array) -> Array:
+        """What a flat projection leaves out, to second order. The third is millimetres at 2 km."""
+        north, east, _ = point
+        return self.bend * east * np.array([east, -north, 0.0])
 
 
 def distance(a: Origin, b: Origin) -> float:

@@ -2,12 +2,13 @@
 
 import math
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from refgov_ros.backends.link import LinkStatus, Setpoint, VehicleLink
 from refgov_ros.backends.mavlink.commands import RETRY, Commands
 from refgov_ros.backends.mavlink.connection import AUTOPILOT, Connection
 from refgov_ros.backends.mavlink.dialects import DIALECTS
+from refgov_ros.backends.mavlink.preflight import Preflight
 from refgov_ros.backends.mavlink.telemetry import Telemetry
 from refgov_ros.backends.procedures import CLIMBING_TIME
 from refgov_ros.backends.steps import RequestRefused, Steps, expect
@@ -16,6 +17,8 @@ from refgov_ros.scenario.autopilot import STOCK_LAG
 from refgov_ros.scenario.values import Scenario
 
 _MODE_POLL = 0.1  # s
+_LIFT_OFF_TIME = 15.0  # s for the motors to spin up, and the vehicle to leave the ground
+_STOCK_DISARM_TIME = 10.0  # s on the ground: COM_DISARM_PRFLT, or DISARM_DELAY
 _MOTION_MASK = mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
 _ACCELERATION_MASK = _MOTION_MASK | 0x3F  # less position and velocity
 
@@ -32,8 +35,11 @@ class MavlinkLink(VehicleLink):
         self.priming = self._dialect.priming
         where = f"{scenario.source}: vehicles.{vehicle.name}.autopilot"
         self._connection = Connection(autopilot, where)
-        self._telemetry = Telemetry(self._connection, autopilot, self._dialect, vehicle.rate)
+        self._telemetry = Telemetry(self._connection, autopilot, self._dialect, vehicle)
         self._commands = Commands(self._connection, self._telemetry, self._dialect)
+        self._preflight = Preflight(
+            self._connection, self._telemetry, self._commands, autopilot, self._dialect
+        )
         self._parameters: dict[str, float] = {}  # as the last `preflight` read them
         self._now = self._polled_at = -math.inf
         self._left_at_rest = False
@@ -52,6 +58,7 @@ class MavlinkLink(VehicleLink):
             telemetry.sample,
             airborne=telemetry.airborne,
             trouble=trouble,
+            invalid=bool(trouble) and trouble == telemetry.validity.doubt,
             lost=lost,
             armed=telemetry.armed if telemetry.mode else None,
             mode=telemetry.mode,
@@ -90,31 +97,31 @@ class MavlinkLink(VehicleLink):
             self.send(last, self._now)
 
     def preflight(self, climb: float | None) -> Steps:
-        names = [parameter.name for parameter in self._dialect.parameters]
-        self._parameters = yield from self._commands.read(names)
-        if dangers := self._dialect.dangers(self._parameters):
-            raise RequestRefused("; ".join(dangers))
+        self._parameters = yield from self._preflight.run(climb)
 
     def arm(self) -> Steps:
         yield from self._commands.set_mode(self._dialect.hover)
-        yield from self._commands.run("arm", mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        command = mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1
+        yield from self._commands.run("arm", command, lambda: self._telemetry.armed)
 
     def takeoff(self, top: Array) -> Steps:
         telemetry, dialect = self._telemetry, self._dialect
         origin, frame, state = telemetry.origin, telemetry.frame, telemetry.sample
         assert frame is not None and state is not None
+        # Only PX4 takes an altitude, and `preflight` has made sure that it has an origin.
         altitude = origin.altitude - frame.point_to_local(top)[2] if origin else math.nan
-        if dialect.px4 and math.isnan(altitude):
-            raise RequestRefused("PX4 has no origin, so it takes no altitude; take off by hand")
-        yield from self._commands.set_mode(dialect.hover)
         values = dialect.takeoff_values(top[2] - state.position[2], altitude)
+        yield from self._commands.set_mode(dialect.hover)
         with self._commands.expecting(*dialect.climbing):
-            yield from self._commands.run("take off", mavlink.MAV_CMD_NAV_TAKEOFF, *values)
-            yield from expect(
-                lambda: telemetry.airborne and telemetry.mode == dialect.hover,
-                "the autopilot did not finish its take-off",
-                CLIMBING_TIME,
+            command = mavlink.MAV_CMD_NAV_TAKEOFF, *values
+            yield from self._commands.run(
+                "take off", command, lambda: telemetry.airborne, _LIFT_OFF_TIME
             )
+            failure = "the autopilot did not finish its take-off"
+            yield from expect(lambda: telemetry.mode == dialect.hover, failure, CLIMBING_TIME)
+
+    def stop_climb(self) -> Steps:
+        return self._commands.set_mode(self._dialect.stop)
 
     def engage(self) -> Steps:
         return self._commands.set_mode(self._dialect.external)
@@ -125,6 +132,8 @@ class MavlinkLink(VehicleLink):
         yield from self._commands.set_mode("LAND")
 
     def caveat(self, request: str) -> str:
+        if request == "arm" and not self._telemetry.airborne:
+            return f"a stock autopilot disarms unless it takes off within {_STOCK_DISARM_TIME:g} s"
         if request != "engage":
             return ""
         timeout, limits = self._parameters[self._dialect.timeout], self._vehicle.limits

@@ -1,16 +1,18 @@
 """What the autopilot last said, in the common frame."""
 
 import math
-from collections import Counter
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from refgov_ros.backends.link import EstimateReset, VehicleState, yaw_of
 from refgov_ros.backends.mavlink import frames
 from refgov_ros.backends.mavlink.connection import COMPANION, Connection, Message
 from refgov_ros.backends.mavlink.dialects import Dialect
+from refgov_ros.backends.mavlink.streams import Streams
+from refgov_ros.backends.mavlink.validity import Validity
 from refgov_ros.control.arrays import Array
+from refgov_ros.control.swarm import Vehicle
 from refgov_ros.scenario.autopilot import Autopilot, Origin
 
 POSITION_TIMEOUT = 0.5  # s
@@ -29,18 +31,22 @@ class Telemetry:
     """Asks for an autopilot's streams, and keeps the newest of each."""
 
     def __init__(
-        self, connection: Connection, autopilot: Autopilot, dialect: Dialect, rate: float
+        self, connection: Connection, autopilot: Autopilot, dialect: Dialect, vehicle: Vehicle
     ) -> None:
         self._connection, self._autopilot, self._dialect = connection, autopilot, dialect
-        self._streams = {
+        rates = {
             # The two clocks drift past each other: at equal rates, some ticks would find nothing.
-            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 2 * rate,
-            mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: min(rate, 25.0),
+            mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 2 * vehicle.rate,
+            mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: min(vehicle.rate, 25.0),
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 4.0,
+            dialect.estimator_status: 5.0,
         }
         if dialect.px4:
-            self._streams[mavlink.MAVLINK_MSG_ID_ODOMETRY] = 10.0  # for its reset counter
-        self._counts: Counter[int] = Counter()
+            rates[mavlink.MAVLINK_MSG_ID_ODOMETRY] = 10.0  # for its reset counter and variances
+            rates[mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT] = 2.0  # sent only if it has one
+        self._streams = Streams(connection, rates)
+        self.validity = Validity(vehicle.bounds.position_error)
+        self.version: tuple[int, int] | None = None  # major and minor, once it is asked for
         self.frame = frames.LocalFrame.shared() if autopilot.shared_frame else None
         self.origin: Origin | None = None
         self.sample: VehicleState | None = None
@@ -62,24 +68,35 @@ class Telemetry:
         # A backlog may be as old as the last call. After a stall it must not pass for news.
         arrived, self._read_at = min(self._read_at, now), now
         for message in self._connection.receive():
-            self._counts[message.get_msgId()] += 1
+            self._streams.heard(message.get_msgId(), now)
             if handle := getattr(self, f"_on_{message.get_type().lower()}", None):
                 handle(message, arrived)
         if now - self._asked_at >= 1:
             self._asked_at = now
-            self._ask()
+            self._ask(now)
+        self._streams.remind(now)
         resets, self._resets = self._resets, []
         return resets
+
+    @property
+    def placed(self) -> bool:
+        """Whether a PX4 knows where on Earth it is."""
+        flowing = self._streams.flowing(mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, self._read_at)
+        return flowing and self.origin is not None
 
     def trouble(self, now: float) -> str:
         """Why the vehicle's state is not known, or an empty string."""
         beat, common = self._heartbeat, self._autopilot.origin
+        connection = self._connection
         if now - self._heartbeat_at > HEARTBEAT_TIMEOUT:
-            link = self._connection
-            return (
-                f"no heartbeat from system {link.system} on {self._autopilot.endpoint} "
-                f"({link.foreign} packets of other systems, {link.rejected} damaged or ill-signed)"
+            counts = (
+                f"{connection.foreign} packets of other systems, "
+                f"{connection.rejected} damaged or ill-signed"
             )
+            silence = f"no heartbeat from system {connection.system} on {self._autopilot.endpoint}"
+            return f"{silence}: {connection.signing_hint or counts}"
+        if connection.signing_hint and self.unheard(now):
+            return f"system {connection.system} is heard, but {connection.signing_hint}"
         if beat.autopilot != self._dialect.autopilot or beat.type not in _MULTIROTORS:
             return (
                 f"system {self._connection.system} is no {self._dialect.title} multirotor "
@@ -92,27 +109,22 @@ class Telemetry:
             return f"the autopilot's origin is {away:.1f} km from the scenario's `origin`"
         if now - self._sample_at > POSITION_TIMEOUT:
             return f"no position from the autopilot for over {POSITION_TIMEOUT:g} s"
-        return ""
+        return self.validity.doubt
 
     def unheard(self, now: float) -> bool:
         """Whether our packets have stopped arriving: something is asked every second."""
         return now - self._answered_at > ANSWER_TIMEOUT
 
-    def _ask(self) -> None:
+    def _ask(self, now: float) -> None:
         """Once a second, ask for whatever is missing: that also covers loss and reboots."""
         kind, none = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
         self._connection.send(
             mavlink.MAVLink_heartbeat_message(kind, none, 0, 0, mavlink.MAV_STATE_ACTIVE, 3)
         )
         if self._heartbeat is not None:
-            for stream, rate in self._streams.items():
-                if self._counts[stream] < 0.75 * rate:
-                    self._connection.command(
-                        mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, stream, 1e6 / rate
-                    )
+            self._streams.review(now)
             origin = mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN
             self._connection.command(mavlink.MAV_CMD_REQUEST_MESSAGE, origin)
-        self._counts.clear()
 
     def _on_heartbeat(self, message: Message, now: float) -> None:
         if self._heartbeat is None:
@@ -131,9 +143,18 @@ class Telemetry:
     def _on_param_value(self, message: Message, now: float) -> None:
         self.parameters[message.param_id] = self._dialect.parameter_value(message)
 
+    def _on_autopilot_version(self, message: Message, now: float) -> None:
+        self.version = message.flight_sw_version >> 24, message.flight_sw_version >> 16 & 0xFF
+
+    def _on_estimator_status(self, message: Message, now: float) -> None:
+        self.validity.take_flags(message.flags)
+
+    _on_ekf_status_report = _on_estimator_status
+
     def _on_command_ack(self, message: Message, now: float) -> None:
-        # A ground station's commands are acknowledged on our link too.
-        if message.target_component in (0, COMPANION):
+        # Other programs' commands are acknowledged on our link too. Zero stands for anyone.
+        ours = message.target_system in (0, self._connection.system)
+        if ours and message.target_component in (0, COMPANION):
             self.results[message.command], self._answered_at = message.result, now
 
     def _on_attitude_quaternion(self, message: Message, now: float) -> None:
@@ -147,6 +168,7 @@ class Telemetry:
             # The attitude's own message may not have come yet.
             self._reset("the autopilot reset its estimate", np.zeros(3), np.array(message.q))
         self._reset_counter = message.reset_counter
+        self.validity.take_covariance(message.pose_covariance)
 
     def _on_gps_global_origin(self, message: Message, now: float) -> None:
         origin = Origin(message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1e3)
@@ -157,7 +179,8 @@ class Telemetry:
             return
         self.frame = None
         if frames.distance(common, origin) <= FARTHEST_ORIGIN:
-            self.frame = frames.LocalFrame.between(common, origin, self._dialect.earth_radius)
+            earth = self._dialect.earth_radius, self._dialect.flat_earth
+            self.frame = frames.LocalFrame.between(common, origin, *earth)
         if old is not None and self.frame is not None:
             self._reset("the autopilot's origin moved", self.frame.shift - old.shift)
 

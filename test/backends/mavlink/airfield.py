@@ -61,16 +61,13 @@ def build(scenario):
 class Craft:
     """One vehicle. In place of a governor, it asks to go straight for `goal`."""
 
-    def __init__(self, scenario, index, flying, guard, wire, signing):
+    def __init__(self, scenario, index, flying, guard, equip):
         self.scenario, self.index, self.guard = scenario, index, guard
-        vehicle, autopilot = scenario.swarm.vehicles[index], scenario.autopilots[index]
+        vehicle = scenario.swarm.vehicles[index]
         self.name, self.d = vehicle.name, len(vehicle.start)
         position = np.append(vehicle.start, 3.0)[:3] * [1, 1, flying]
-        wire = wire or Udp(autopilot.endpoint.number)
-        self.mock = MockAutopilot(
-            autopilot.kind, wire, position, index + 1, flying=flying, **signing
-        )
-        self.bridge = Bridge(scenario, index, MavlinkLink(scenario, index))
+        self.mock, link = equip(scenario, index, position, flying)
+        self.bridge = Bridge(scenario, index, link)
         self.goal = self.sample = None
         self.boot_tracker(1)
 
@@ -117,12 +114,24 @@ class Craft:
 
 
 class Airfield:
-    def __init__(self, scenario, *, flying=True, guard=True, wire=None, **signing):
+    def __init__(
+        self, scenario, *, flying=True, guard=True, wire=None, prepare=None, equip=None, **signing
+    ):
+        """`equip` makes a vehicle and the link to it, in place of an autopilot and MAVLink."""
+
+        def autopilot(built, index, position, flying):
+            keys = built.autopilots[index]
+            radio = wire or Udp(keys.endpoint.number)
+            mock = MockAutopilot(keys.kind, radio, position, index + 1, flying=flying, **signing)
+            return mock, MavlinkLink(built, index)
+
         built = build(scenario)
         count = len(built.swarm.vehicles)
-        self.crafts = [Craft(built, i, flying, guard, wire, signing) for i in range(count)]
+        self.crafts = [Craft(built, i, flying, guard, equip or autopilot) for i in range(count)]
         self.craft, self.mock = self.crafts[0], self.crafts[0].mock
         self.now, self.bridges_run = 100.0, True
+        if prepare is not None:
+            prepare(self.mock)
         self.run(1.5)
 
     def run(self, seconds, until=lambda: False):

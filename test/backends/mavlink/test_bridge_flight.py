@@ -89,6 +89,14 @@ def test_a_flat_scenario_keeps_its_height(airfield):
     assert field.mock.position[2] == pytest.approx(3.5, abs=0.3)
 
 
+def test_a_vehicle_that_starts_on_the_ground_below_the_fence_takes_off_into_it(airfield):
+    field = airfield(mapping(starts=[(0, 0, 0)], autopilot={"takeoff_height": 2}), flying=False)
+    field.do("arm", "takeoff")
+    field.mock.trail.clear()
+    field.cruise((3, 0, 2), speed=0.3)
+    assert field.craft.clearance() > 0
+
+
 def test_a_shared_frame_needs_no_origin(airfield):
     field = airfield(mapping(autopilot={"shared_frame": True}, top={"origin": None}))
     mock = field.mock

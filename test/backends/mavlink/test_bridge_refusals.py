@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from airfield import KINDS, START, build, mapping
 from mock_autopilot import ORIGIN, STOCK
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from refgov_ros.backends import mavlink
 from refgov_ros.backends.authority import State
@@ -38,6 +38,16 @@ def test_a_dangerous_parameter_is_refused_by_name(airfield, kind, name, value):
     field = airfield(mapping(kind))
     field.mock.parameters[name] = value
     assert refusal(field).startswith(f"{name} is {value:g}: ")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_dangerous_parameter_is_refused_before_arming_and_before_a_takeoff(airfield, kind):
+    field = airfield(mapping(kind), flying=False)
+    field.mock.parameters = STOCK[kind]
+    assert "flies on" in refusal(field, "arm")
+    field.mock.armed = True  # by its pilot
+    field.run(1.1)
+    assert "flies on" in refusal(field, "takeoff")
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -135,7 +145,15 @@ def test_no_takeoff_under_another_vehicle_or_an_unheard_one(airfield, other, cau
 def test_no_takeoff_to_a_point_outside_the_fence(airfield):
     field = airfield(mapping(autopilot={"takeoff_height": 11}), flying=False)
     field.do("arm")
-    assert "1.00 m outside 'fence'" in refusal(field, "takeoff")
+    message = refusal(field, "takeoff")
+    assert "1.00 m outside 'fence'" in message and "`autopilot.takeoff_height`" in message
+
+
+@pytest.mark.parametrize("z", [0, 0.7])
+def test_a_start_below_the_fence_asks_for_a_takeoff_height(airfield, z):
+    field = airfield(mapping(starts=[(0, 0, z)]), flying=False)
+    field.do("arm")
+    assert "`autopilot.takeoff_height`" in refusal(field, "takeoff")
 
 
 def test_no_landing_on_another_vehicle_but_an_unheard_one_does_not_prevent_it(airfield):

@@ -14,7 +14,7 @@ from refgov_ros.scenario.autopilot import check_flight
 
 def check(scenario):
     built = build(scenario)
-    check_flight(built.swarm, built.autopilots, built.source)
+    check_flight(built, built.source)
 
 
 def direct(lag=0.47, **changes):
@@ -30,6 +30,11 @@ def direct(lag=0.47, **changes):
         (mapping(limits={"accel": 2}), "limits.speed"),
         (mapping(limits={"speed": 2}), "limits.accel"),
         (mapping(bounds=None), "bounds.tracking_error: needed"),
+        (mapping(odometry={"type": "pose"}), "odometry.type: the bridge publishes an Odometry"),
+        (mapping(odometry={"frame": "mocap"}), "odometry.frame"),
+        (mapping(odometry={"origin": [1, 0, 0]}), "odometry.origin"),
+        (mapping(odometry={"yaw": 1}), "odometry.yaw"),
+        (mapping(odometry={"twist": "world"}), "odometry.twist"),
         (direct(lag=None), "autopilot.lag"),
         (direct(bounds=None), "bounds.disturbance"),
         (direct(bounds={"tracking_error": 0.3}), "bounds.tracking_error: not allowed"),
@@ -45,6 +50,10 @@ def direct(lag=0.47, **changes):
 def test_what_is_missing_is_named(scenario, key):
     with pytest.raises(InputError, match=re.escape(f"field.yaml: vehicles.v1.{key}")):
         check(scenario)
+
+
+def test_odometry_that_describes_what_the_bridge_publishes_is_taken():
+    check(mapping(odometry={"frame": "field", "latency": 0.02}, top={"frame": "field"}))
 
 
 def test_the_stability_check_agrees_with_both_autopilots():

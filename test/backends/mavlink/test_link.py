@@ -112,10 +112,20 @@ def test_without_signing_it_is_taken_for_ours(airfield):
     assert not field.craft.bridge.engaged
 
 
-@pytest.mark.parametrize("key", [None, KEY[::-1]], ids=["unsigned", "wrong key"])
-def test_an_autopilot_without_our_key_is_not_flown(airfield, tmp_path, key):
-    field = airfield(signed(tmp_path), key=key)
-    assert "2 damaged or ill-signed" in field.ask("engage").message
+@pytest.mark.parametrize(
+    ("ours", "theirs", "cause"),
+    [
+        (KEY, None, "unsigned: give it the key, or take out `autopilot.signing_key_file`; PX4 up"),
+        (KEY, KEY[::-1], "signed with another key than `autopilot.signing_key_file`"),
+        (None, KEY, "it signs its packets, and answers none of ours"),
+    ],
+    ids=["unsigned", "wrong key", "no key"],
+)
+def test_a_disagreement_on_signing_is_not_blamed_on_the_link(
+    airfield, tmp_path, ours, theirs, cause
+):
+    field = airfield(signed(tmp_path) if ours else mapping(), key=theirs)
+    assert cause in field.ask("engage").message and not field.mock.setpoints
 
 
 def test_an_autopilot_that_boots_with_a_stale_signing_time_is_told_ours(airfield, tmp_path):
