@@ -7,6 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from refgov_ros.backends.link import (
+        Backend,
+        EstimateReset,
+        LinkSetup,
+        LinkStatus,
+        Setpoint,
+        VehicleLink,
+        VehicleState,
+    )
+    from refgov_ros.backends.steps import RequestRefused, wait_until
     from refgov_ros.control.costs import Cost
     from refgov_ros.control.geometry.shapes import Constraint
     from refgov_ros.control.models import LocalModel, Model
@@ -16,28 +26,46 @@ if TYPE_CHECKING:
     from refgov_ros.sim.summary import Summary
 
 __all__ = [
+    "Backend",
     "Constraint",
     "Cost",
+    "EstimateReset",
     "InputError",
+    "LinkSetup",
+    "LinkStatus",
     "LocalModel",
     "Model",
+    "RequestRefused",
     "Scenario",
+    "Setpoint",
     "Summary",
+    "VehicleLink",
+    "VehicleState",
     "load",
     "simulate",
+    "wait_until",
 ]
 
 # Imported on first use, so that a node loads only what it needs.
 _HOMES = {
+    "Backend": "backends.link",
     "Constraint": "control.geometry.shapes",
     "Cost": "control.costs",
+    "EstimateReset": "backends.link",
     "InputError": "errors",
+    "LinkSetup": "backends.link",
+    "LinkStatus": "backends.link",
     "LocalModel": "control.models",
     "Model": "control.models",
+    "RequestRefused": "backends.steps",
     "Scenario": "scenario",
+    "Setpoint": "backends.link",
     "Summary": "sim.summary",
+    "VehicleLink": "backends.link",
+    "VehicleState": "backends.link",
     "load": "scenario",
     "simulate": "sim.runner",
+    "wait_until": "backends.steps",
 }
 
 

@@ -8,15 +8,24 @@ import pytest
 import refgov_ros
 
 RELEASED = [
+    "Backend",
     "Constraint",
     "Cost",
+    "EstimateReset",
     "InputError",
+    "LinkSetup",
+    "LinkStatus",
     "LocalModel",
     "Model",
+    "RequestRefused",
     "Scenario",
+    "Setpoint",
     "Summary",
+    "VehicleLink",
+    "VehicleState",
     "load",
     "simulate",
+    "wait_until",
 ]
 
 

@@ -9,7 +9,8 @@ from refgov_ros.backends.link import LinkStatus, VehicleLink, VehicleState
 from refgov_ros.backends.procedures import Procedure, Procedures
 from refgov_ros.backends.steps import RequestRefused
 from refgov_ros.control.arrays import Array
-from refgov_ros.scenario.autopilot import Autopilot
+from refgov_ros.errors import InputError
+from refgov_ros.scenario.autopilot import Autopilot, check_published_odometry
 from refgov_ros.scenario.values import Scenario
 
 REQUESTS = ("arm", "takeoff", "engage", "land")
@@ -30,7 +31,14 @@ class Bridge:
     """Joins a vehicle's link, the authority over it and the operator's requests in one tick."""
 
     def __init__(self, scenario: Scenario, index: int, link: VehicleLink) -> None:
+        """Raises InputError if the link is incomplete, or the scenario contradicts it."""
         self.vehicle, self.link = scenario.swarm.vehicles[index], link
+        members = (name for name in vars(VehicleLink) if not name.startswith("_"))
+        if missing := [name for name in members if not hasattr(link, name)]:
+            kind = type(link).__name__
+            raise InputError(f"backend: {kind} is no VehicleLink: it lacks {', '.join(missing)}")
+        if not link.odometry_on_graph:
+            check_published_odometry(self.vehicle, scenario.frame, scenario.source)
         autopilot = scenario.autopilots[index] or Autopilot()
         self.authority = Authority(link, self.vehicle, autopilot.mode == "acceleration")
         self._procedures = Procedures(scenario.swarm, self.vehicle, autopilot, link, self.authority)

@@ -17,6 +17,7 @@ from refgov_ros.backends.authority import State
 from refgov_ros.backends.bridge import REQUESTS, Bridge, Request
 from refgov_ros.backends.link import LinkSetup, VehicleState
 from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.odometry import OdometryReader
 from refgov_ros.launcher.backends import BackendEntry
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.certified_motion import motion_of
@@ -54,7 +55,9 @@ class BridgeNode(Node):
         self._engaged = self._offer(topics.ENGAGED, topics.ENGAGED.name)
         self._brakes = scenario.swarm.brakes(self._bridge.vehicle)
         self._source = topics.CERTIFIED_MOTION if self._brakes else topics.TRACKER_STATE
-        self._listen(self._source, self._source.name, self._on_tracker)
+        self.create_subscription(
+            message_type(self._source), self._source.name, self._on_tracker, qos(topics.NEWEST)
+        )
         # A service's answer comes from later ticks, which must go on while it waits.
         group = ReentrantCallbackGroup()
         for request in REQUESTS:
@@ -65,9 +68,6 @@ class BridgeNode(Node):
 
     def _offer(self, topic: topics.Topic, name: str) -> Any:
         return self.create_publisher(message_type(topic), name, qos(topic.offered))
-
-    def _listen(self, topic: topics.Topic, name: str, callback: Any) -> Any:
-        return self.create_subscription(message_type(topic), name, callback, qos(topics.NEWEST))
 
     def _vehicle_time(self) -> float:
         """Seconds. Ticks keep real time even with `use_sim_time`, so a silent /clock shows."""
@@ -98,13 +98,14 @@ class BridgeNode(Node):
         bridge.authority.offer(motion, now)
         bridge.authority.command(np.array(message.command), now)
 
-    def _on_other(self, name: str, message: Any) -> None:
+    def _on_other(self, name: str, reader: OdometryReader, data: bytes) -> None:
         try:
-            position, _ = inputs.odometry(message, self._scenario)
+            reading = reader.read(data)
         except inputs.Rejected as why:
             self._health.reject(f"{name}'s odom", str(why))
-        else:
-            self._bridge.hear(name, np.array(position))
+            return
+        if reading is not None:
+            self._bridge.hear(name, np.array(reading.position))
 
     def _tick(self) -> None:
         bridge, now, stamp = self._bridge, time.monotonic(), time.time_ns()
@@ -143,8 +144,12 @@ class BridgeNode(Node):
             self.destroy_subscription(self._others.pop())
         for index, name in enumerate(self._scenario.swarm.names if self._bridge.listening else ()):
             if index != self._index:
-                odom = topics.resolved(topics.ODOM, self._scenario, index)
-                self._others.append(self._listen(topics.ODOM, odom, partial(self._on_other, name)))
+                reader = OdometryReader(self._scenario, index)
+                kind, wanted = message_type(reader.topic), qos(reader.topic.requested)
+                hear = partial(self._on_other, name, reader)
+                self._others.append(
+                    self.create_subscription(kind, reader.name, hear, wanted, raw=True)
+                )
 
     def _report(self, now: float) -> None:
         bridge, health = self._bridge, self._health
