@@ -41,7 +41,7 @@ class Procedures:
     authority: Authority
     now: float = 0.0
     others: dict[str, Array] | None = None  # their positions, while we listen for them
-    _stood_at: float | None = None  # z, when it was last seen on the ground
+    _stood_at: float | None = None  # z, when it was last seen disarmed on the ground
     _lapsed: bool = False  # it was armed, and has not flown since
 
     @property
@@ -51,15 +51,18 @@ class Procedures:
     def observe(self, now: float) -> None:
         """Called in every tick, whether or not a request runs."""
         self.now, status = now, self._status
-        if status.state is not None and not status.trouble and not status.airborne:
+        # Not while it is armed: a position may arrive before the news that it is in the air.
+        if status.state is not None and not (status.trouble or status.airborne or status.armed):
             self._stood_at = float(status.state.position[2])
         self._lapsed = not status.airborne and (self._lapsed or bool(status.armed))
 
     def arm(self) -> Procedure:
         here = self._state().position
-        if self._status.armed or self._status.airborne:
+        if self._status.armed:
             return "already armed"
-        self._require_plausible_ground()
+        if self._status.airborne:
+            raise RequestRefused("already in the air")
+        self._require_plausible_ground(here[2])
         climb = self._top(here)[2] - here[2]
         yield from perform(self.link.preflight(climb if climb > NEAR else None))
         yield from perform(self.link.arm())
@@ -101,8 +104,8 @@ class Procedures:
         self._state()
         if authority.state is State.ENGAGED:
             return "already engaged"
-        if self.swarm.dimension == 3:
-            self._require_plausible_ground()  # its pilot may have armed it
+        if self.swarm.dimension == 3 and self._stood_at is not None:
+            self._require_plausible_ground(self._stood_at)  # its pilot may have armed it
         yield from perform(self.link.preflight(None))
         others = yield from self._survey()
         yield from self._fit_to_engage(others)
@@ -164,7 +167,7 @@ class Procedures:
         if self._status.armed is False:
             lapsed = " any more, as happens when no take-off follows soon" * self._lapsed
             raise RequestRefused(f"not armed{lapsed}; call `arm` first")
-        self._require_plausible_ground()
+        self._require_plausible_ground(ground[2])
         top = self._top(ground)
         if top[2] - ground[2] <= NEAR:
             raise RequestRefused(
@@ -178,23 +181,20 @@ class Procedures:
             return ""
         return f"; its top is at z = {top[2]:g} m, which `autopilot.takeoff_height` sets"
 
-    def _require_plausible_ground(self) -> None:
+    def _require_plausible_ground(self, z: float) -> None:
         """A wrong height of the frame shifts the fence, and shows nowhere but on the ground."""
-        expected, allowed = (
-            self.autopilot.ground,
-            UNEVEN_GROUND + self.vehicle.bounds.position_error,
-        )
-        if self._stood_at is None or abs(self._stood_at - expected) <= allowed:
+        expected = self.autopilot.ground
+        if abs(z - expected) <= UNEVEN_GROUND + self.vehicle.bounds.position_error:
             return
         advice = "check the frame of its position"
         if (origin := self.autopilot.origin) is not None and not self.autopilot.shared_frame:
-            altitude = origin.altitude + self._stood_at - expected
+            altitude = origin.altitude + z - expected
             advice = (
                 "`origin.altitude` is above mean sea level, not the ellipsoid, and by this "
                 f"vehicle it is {altitude:.1f}"
             )
         raise RequestRefused(
-            f"on the ground the vehicle is at z = {self._stood_at:.1f} m, not {expected:g} m: "
+            f"on the ground the vehicle is at z = {z:.1f} m, not {expected:g} m: "
             f"{advice}. If the ground does lie there, set `autopilot.ground`"
         )
 

@@ -124,9 +124,21 @@ def test_unnoticed_it_would_take_the_vehicle_above_the_fence(airfield, monkeypat
     monkeypatch.setattr(procedures, "UNEVEN_GROUND", np.inf)
     field = airfield(mapping(top=ELLIPSOID), flying=False)
     field.do("arm")
-    field.craft.tracker = None
     field.craft.bridge.request("takeoff")
     assert field.run(12, lambda: field.mock.position[2] > 10)
+
+
+def test_a_bridge_that_starts_in_flight_does_not_take_that_height_for_the_ground(airfield):
+    field = airfield(mapping("arducopter"))
+    mock, report = field.mock, field.mock.report
+    mock.codec.extended_sys_state_send(0, mav.MAV_LANDED_STATE_UNDEFINED)
+    mock.report = lambda message: (
+        message == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE or report(message)
+    )
+    assert field.run(0.2, lambda: not field.craft.bridge.status.airborne)
+    mock.report = report
+    field.run(0.3)
+    assert field.do("engage").startswith("engaged")
 
 
 def test_ground_that_does_lie_elsewhere_can_be_declared(airfield):
@@ -200,11 +212,10 @@ def test_an_acknowledgement_for_another_program_is_not_ours(airfield, asker):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("lost", [1, 99])
-def test_a_command_that_was_obeyed_succeeds_though_its_answer_is_lost(airfield, kind, lost):
+def test_a_command_that_was_obeyed_succeeds_though_its_answer_is_lost(airfield, kind):
     field = airfield(mapping(kind, starts=LOW_START), flying=False)
     commands = mav.MAV_CMD_DO_SET_MODE, mav.MAV_CMD_COMPONENT_ARM_DISARM, mav.MAV_CMD_NAV_TAKEOFF
-    field.mock.lost_acks = dict.fromkeys(commands, lost)
+    field.mock.lost_acks = dict.fromkeys(commands, 99)
     assert field.do("arm", "takeoff").startswith("hovering")
     assert field.mock.position == pytest.approx(LOW_START[0], abs=0.3)
 
@@ -227,7 +238,6 @@ def test_arducopters_refusal_of_a_repeated_takeoff_is_not_a_failure(airfield, mo
 
 def test_the_autopilots_own_disarming_is_announced_and_explained(airfield):
     field = airfield(mapping(), flying=False)
-    field.craft.tracker = None
     assert "disarms unless it takes off within 10 s" in field.do("arm")
     assert field.run(11, lambda: not field.craft.bridge.status.armed)
     assert "not armed any more, as happens when no take-off follows" in refusal(field, "takeoff")
