@@ -89,7 +89,7 @@ class MockAutopilot:
         self.yaw, self.reset_counter = 1.1, 0
         self.armed, self.mode = flying, "pilot"
         self.uplink = self.downlink = self.may_arm = True
-        self.time = self.booted = 0.0
+        self.time, self.booted = 0.0, -60.0
         self.trail, self.commands, self.setpoints = [], [], []  # what happened, for the judge
         self.target = self.position.copy()  # where it holds when it has no setpoint
         self.setpoint, self.setpoint_at, self.stream_since = None, -math.inf, math.inf

@@ -69,6 +69,7 @@ class Craft:
         self.mock, link = equip(scenario, index, position, flying)
         self.bridge = Bridge(scenario, index, link)
         self.goal = self.sample = None
+        self.idle = not flying  # most of a step is the tracker's, so it waits for `engage`
         self.boot_tracker(1)
 
     @property
@@ -82,7 +83,7 @@ class Craft:
         self.mock.step(TICK)
         sample = self.bridge.tick(now) if bridge_runs else None
         self.sample = sample or self.sample
-        if self.tracker is None or self.sample is None:
+        if self.tracker is None or self.sample is None or self.idle:
             return
         tracker, d = self.tracker, self.d
         tracker.engaged = np.array([self.bridge.engaged])
@@ -132,7 +133,8 @@ class Airfield:
         self.now, self.bridges_run = 100.0, True
         if prepare is not None:
             prepare(self.mock)
-        self.run(1.5)
+        self.run(1.5, lambda: all(craft.sample for craft in self.crafts))
+        self.run(0.1)
 
     def run(self, seconds, until=lambda: False):
         """True if the condition came about in time."""
@@ -150,7 +152,11 @@ class Airfield:
         return until()
 
     def ask(self, name, craft=None):
-        request = (craft or self.craft).bridge.request(name)
+        craft = craft or self.craft
+        if craft.idle and name == "engage":
+            craft.idle = False
+            self.run(TICK)
+        request = craft.bridge.request(name)
         assert self.run(120, lambda: request.done)
         return request
 

@@ -50,8 +50,7 @@ def test_if_the_last_command_were_kept_a_dead_tracker_would_leave_the_fence(airf
     field = airfield(mapping(**DIRECT))
     field.cruise(speed=0.6)
     field.craft.tracker = None
-    field.run(7)
-    assert field.craft.clearance() < 0
+    assert field.run(7, lambda: field.craft.clearance() < 0)
 
 
 @pytest.mark.parametrize("wrong", [[np.nan, 0, 3], [0, 3], [-3, 1, 5]], ids=["nan", "flat", "far"])
@@ -90,8 +89,7 @@ def test_with_stock_parameters_a_lost_link_would_leave_the_fence(airfield, kind)
     field.cruise()
     field.mock.home[0] = 9  # it was launched from beside the fence
     field.mock.parameters, field.mock.uplink = STOCK[kind], False
-    field.run(6)
-    assert field.craft.clearance() < 0
+    assert field.run(6, lambda: field.craft.clearance() < 0)
 
 
 def test_a_short_loss_of_telemetry_holds(airfield):
@@ -189,7 +187,7 @@ def test_leaving_hands_over_a_vehicle_that_has_slowed(airfield, kind):
     field.cruise()
     field.do("leave")
     assert np.linalg.norm(field.mock.velocity) < 0.5
-    field.bridges_run = False
+    field.bridges_run, field.craft.tracker = False, None
     field.mock.parameters = STOCK[kind]  # so that it is not the failsafe that stops it
     field.run(5)
     assert at_rest(field.mock) and field.craft.clearance() > 0

@@ -17,7 +17,7 @@ DIRECT = {
 def test_from_the_ground_to_a_goal_and_back_down(airfield, kind):
     field = airfield(mapping(kind), flying=False)
     mock, craft = field.mock, field.craft
-    craft.goal = np.array([-2.5, 0.5, 6.0])
+    craft.goal, craft.idle = np.array([-2.5, 0.5, 6.0]), False
     field.run(3)
     assert not (mock.armed or mock.commands or mock.setpoints), "it acted unasked"
 
@@ -112,7 +112,7 @@ def test_two_vehicles_sent_through_each_other_stay_apart(airfield, guard):
     for craft, goal in zip(field.crafts, reversed(starts), strict=True):
         field.do("engage", craft=craft)
         craft.goal = np.array(goal)
-    field.run(13)
+    field.run(13, lambda: np.linalg.norm(field.mock.position - field.crafts[1].mock.position) < 1)
     assert field.separation() < 3, "they never set off"
     assert (field.separation() >= 1) == guard
     assert all((craft.mock.position > LOW).all() for craft in field.crafts)

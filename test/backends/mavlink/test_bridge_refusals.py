@@ -60,9 +60,9 @@ def test_parameters_are_read_anew_at_each_engagement(airfield, kind):
 
 
 def test_a_parameter_that_cannot_be_read_is_refused(airfield):
-    field = airfield(mapping("arducopter"))
+    field = airfield(mapping("arducopter"), flying=False)
     del field.mock.parameters["GUID_TIMEOUT"]
-    assert "did not report GUID_TIMEOUT" in refusal(field)
+    assert "did not report GUID_TIMEOUT" in refusal(field, "arm")
 
 
 def test_several_vehicles_need_a_separation():
