@@ -1,11 +1,12 @@
 # A start for flight with `--backend mavlink`: three multirotors form up short of a target that
 # lies beyond the fence, and two of them cross on the way. x is east, y north and z up, from
-# `origin`. As it stands it fits three simulated PX4 vehicles. For your own, change `origin`, the
-# fence, each `autopilot`, and `bounds`: docs/deployment.md says how to measure them.
+# `origin`. As it stands it fits three simulated PX4 vehicles, placed as docs/autopilots.md says.
+# For your own, change `origin`, the fence, each `autopilot`, and `bounds`: docs/deployment.md says
+# how to measure them.
 version: 1
 duration: 40                 # of a simulation; it never ends a flight
 tolerance: 0.1
-origin: {latitude: 47.397742, longitude: 8.545594, altitude: 489.4}
+origin: {latitude: 47.397742, longitude: 8.545594, altitude: 489.4}   # above mean sea level
 defaults:
   model: {type: double_integrator}
   tracker: {kp: 1, kd: 2, rate: 25}
