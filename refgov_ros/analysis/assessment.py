@@ -52,7 +52,7 @@ class Assessment:
         self._aim, self._log = self._goals.aim, Log(swarm.names)
         self._parked = np.array([vehicle.start for vehicle in swarm.vehicles], dtype=float)
         self._flying = self._flew = False  # whether anyone was judged at the last sample, and ever
-        self._time, self._gap = np.inf, min(v.longest_gap for v in swarm.vehicles) * (1 + 1e-6)
+        self._time, self._gap = np.inf, min(v.longest_silence for v in swarm.vehicles) * (1 + 1e-6)
 
     def read(self) -> Iterator[tuple[Window, list[Segment]]]:
         for window in windows(self._recording):

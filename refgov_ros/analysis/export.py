@@ -43,7 +43,7 @@ def _rows(window: Window, swarm: Swarm, i: int, track: Columns | None) -> Array:
     if track is not None:
         places, same = matches(track["t"], times)
         times = np.where(same, track["t"][places], times)
-        cells[:, 0], cells[:, 1], _ = interpolate(track, times, swarm.vehicles[i].longest_gap)
+        cells[:, 0], cells[:, 1], _ = interpolate(track, times, swarm.vehicles[i].longest_silence)
     for series, name, column in (
         (ticks, "reference", 2),
         (ticks, "command", 3),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refgov_ros.analysis.series import Window, rows
-from refgov_ros.analysis.trajectory import Trajectory, matches
+from refgov_ros.analysis.trajectory import Trajectory, interpolate, matches
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.models import LocalModel
 from refgov_ros.interfaces import topics
@@ -78,22 +78,23 @@ class Observed:
         if track is None:
             return
         self._note("limits.speed", i, track["t"], norm(track["velocity"]))
-        odometry, truth = window.around(topics.ODOM, i), window.around(topics.TRUTH, i)
+        odometry, truth = self._trajectory.believed(window, i), window.around(topics.TRUTH, i)
         if odometry is not None and truth is not None:
-            places, paired = matches(truth["t"], odometry["t"])
-            for name in ("position", "velocity"):
-                error = norm(odometry[name] - truth[name][places])
-                self._note(f"bounds.{name}_error", i, odometry["t"][paired], error[paired])
+            self._errors(i, odometry, truth)
         track = rows(track, track["t"] <= window.end)
+        if truth is None and not vehicle.odometry.has_twist:
+            return  # velocities that were made from the positions can contradict nothing
         if truth is None:
             self._contradictions(i, track)
+            track = track | {"t": track["t"] - vehicle.odometry.latency}
         if commands is not None and not vehicle.bounds.tracking_error and len(track["t"]) > 1:
             self._disturbance(i, track, commands, exact=truth is not None)
 
     def result(self) -> dict[str, dict[str, Observation]]:
         """For each vehicle, by the scenario's keys."""
+        usual = [max(1 / vehicle.rate, vehicle.sample_interval) for vehicle in self._vehicles]
         self._seen["tracker.max_gap"][:] = np.maximum(
-            self._trajectory.longest_gap - [1 / vehicle.rate for vehicle in self._vehicles], 0
+            self._trajectory.longest_gap - usual, 0
         ).round(6)
         found: dict[str, dict[str, Observation]] = {}
         for i, vehicle in enumerate(self._vehicles):
@@ -120,12 +121,24 @@ class Observed:
         )
 
     def _spend(self, i: int, t: Array, command: Array) -> None:
-        """Each command counts until the next. Windows overlap, and nothing counts twice."""
+        """Each command counts until the next or the timeout. Windows overlap; none counts twice."""
         if len(t):
             held = np.diff(np.maximum(t, self._spent_until[i]))
+            held = np.minimum(held, self._vehicles[i].command_timeout)
             spent = np.nansum(command[:-1] * held * self._trajectory.engaged(i, t[:-1]))
             self._spent[i] = np.nan_to_num(self._spent[i]) + spent
             self._spent_until[i] = max(self._spent_until[i], t[-1])
+
+    def _errors(self, i: int, odometry: Columns, truth: Columns) -> None:
+        """Against the true state of as long ago as the declared latency."""
+        vehicle, t = self._vehicles[i], odometry["t"]
+        places, paired = matches(truth["t"], t)
+        true = truth["position"][places], truth["velocity"][places]
+        if vehicle.odometry.latency:
+            true = interpolate(truth, t - vehicle.odometry.latency, vehicle.longest_gap)[:2]
+        names = ("position", "velocity") if vehicle.odometry.has_twist else ("position",)
+        for name, values in zip(names, true, strict=False):
+            self._note(f"bounds.{name}_error", i, t[paired], norm(odometry[name] - values)[paired])
 
     def _contradictions(self, i: int, track: Columns) -> None:
         t, p, v = track["t"], track["position"], track["velocity"]

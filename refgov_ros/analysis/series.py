@@ -8,9 +8,11 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from refgov_ros.analysis.described import is_described, read_all
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import Columns, columns
+from refgov_ros.interfaces.odometry import OdometryReader
 from refgov_ros.interfaces.topics import Topic
 from refgov_ros.recording.clocks import Clocks
 from refgov_ros.recording.reader import SHARED, Recording, Route
@@ -73,7 +75,7 @@ class Window:
 def windows(recording: Recording) -> Iterator[Window]:
     """`/truth` comes split by vehicle."""
     decoder, routes = _Decoder(recording), recording.routes(list(_FIELDS))
-    gap = max(vehicle.longest_gap for vehicle in recording.scenario.swarm.vehicles)
+    gap = max(vehicle.longest_silence for vehicle in recording.scenario.swarm.vehicles)
     stream, held, start = recording.messages(routes), dict[Route, Columns](), -np.inf
     while block := list(islice(stream, max(BLOCK, 40 * len(routes)))):
         for route, fresh in decoder.decode(block, routes):
@@ -100,6 +102,11 @@ class _Decoder:
         self._dimension = self._scenario.swarm.dimension
         self._clocks = Clocks(self._scenario.swarm.names, recording.note, recording.lose)
         self._simulated: bool | None = None  # whether the simulator's clock is the flight's
+        self._readers: dict[str, dict[int, OdometryReader]] = defaultdict(dict)  # by topic
+        for i in recording.vehicles:
+            if is_described(self._scenario.swarm.vehicles[i]):
+                reader = OdometryReader(self._scenario, i)
+                self._readers[reader.name][i] = reader
 
     def decode(
         self, block: list[Message], routes: dict[str, Route]
@@ -110,6 +117,9 @@ class _Decoder:
         order = list(_FIELDS)
         for name in sorted(by_topic, key=lambda name: order.index(routes[name][0])):
             (topic, vehicle), messages = routes[name], by_topic[name]
+            if name in self._readers:
+                yield from self._described(name, messages)
+                continue
             found, readable = columns(topic.type, [m[2] for m in messages], _FIELDS[topic])
             if not readable.all():
                 self._recording.lose(f"{name} has messages that cannot be read as {topic.type}")
@@ -119,15 +129,23 @@ class _Decoder:
             if topic == topics.TRUTH:
                 yield from self._truth(found)
                 continue
-            series = self._convert(name, topic, self._timed(name, vehicle, found))
+            series = self._convert(
+                name, topic, self._timed(name, vehicle, found, topic == topics.ODOM)
+            )
             if len(series["t"]):
                 yield (topic, vehicle), series
 
-    def _timed(self, name: str, vehicle: int, found: Columns) -> Columns:
+    def _described(self, name: str, messages: list[Message]) -> Iterator[tuple[Route, Columns]]:
+        for i, reader in self._readers[name].items():
+            if (found := read_all(reader, messages, self._recording.note)) is not None:
+                found[_STAMP[0]], found[_STAMP[1]] = np.divmod(found.pop("stamp"), 10**9)
+                own = f"{name} of {self._scenario.swarm.names[i]}"  # /tf has a clock for each
+                yield (topics.ODOM, i), self._timed(own, i, found, odometry=True)
+
+    def _timed(self, name: str, vehicle: int, found: Columns, odometry: bool) -> Columns:
         self._simulated = bool(self._simulated)
         if _STAMP[0] not in found:
             return found | {"t": self._clocks.unstamped(found["taken"])}
-        odometry = _POSITION[0] in found
         times = self._clocks.stamped(name, vehicle, found["taken"], _stamps(found), odometry)
         if not self._simulated and odometry:
             self._clocks.lead(found["taken"], times)

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refgov_ros.analysis.described import differenced
 from refgov_ros.analysis.series import Window, rows
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import Columns
 from refgov_ros.recording.reader import Recording
 
 SAME_TIME = 1e-6  # s within which two stamps are one
 _GRACE = 1.0  # s of odometry that may be missing where a recording starts and ends
+_CONVERSION = 1e-6  # of the coordinates, that a change of frame or an interpolation may lose
+_DISBELIEVED = Status.ODOMETRY_REFUSED, Status.ODOMETRY_LOST
 
 
 @dataclass(frozen=True)
@@ -75,13 +79,18 @@ class Trajectory:
 
     def track(self, window: Window, vehicle: int) -> Columns | None:
         """One vehicle's own samples around a window."""
-        odometry, truth = window.around(topics.ODOM, vehicle), window.around(topics.TRUTH, vehicle)
+        odometry, truth = self.believed(window, vehicle), window.around(topics.TRUTH, vehicle)
         if odometry is None or truth is None:
             return odometry or truth
         sim, swarm = self._scenario.sim[vehicle], self._scenario.swarm
         places, paired = matches(truth["t"], odometry["t"])
-        error = norm(odometry["position"] - truth["position"][places])
-        noise = sim.position_noise + norm(sim.position_bias) + 1e-12 * swarm.extent
+        then, rounding = truth["position"][places], 1e-12 * swarm.extent
+        if sim.odometry_delay:  # NaN, and so no contradiction, where the truth does not reach back
+            then = interpolate(truth, odometry["t"] - sim.odometry_delay, _GRACE)[0]
+        if self._vehicles[vehicle].odometry.origin != (0, 0, 0) or sim.odometry_delay:
+            rounding += _CONVERSION * swarm.extent
+        error = norm(odometry["position"] - then)
+        noise = sim.position_noise + norm(sim.position_bias) + rounding
         differs = paired & (error > noise * (1 + 1e-9))
         if differs.any():
             name = swarm.names[vehicle]
@@ -91,6 +100,25 @@ class Trajectory:
         measured = odometry | {"t": np.where(paired, truth["t"][places], odometry["t"])}
         both = {k: np.concatenate((truth[k][keep], measured[k][differs | ~paired])) for k in truth}
         return rows(both, np.argsort(both["t"], kind="stable"))
+
+    def believed(self, window: Window, vehicle: int) -> Columns | None:
+        """Its odometry around a window, less what the scenario spoilt or its tracker refused."""
+        if (odometry := window.around(topics.ODOM, vehicle)) is None:
+            return None
+        t, ticks = odometry["t"], window.around(topics.TRACKER_STATE, vehicle)
+        wrong = np.zeros(len(t), dtype=bool)
+        if window.around(topics.TRUTH, vehicle) is not None:
+            for event in (e for e in self._scenario.events if vehicle in e.misled):
+                wrong |= (t > event.at - SAME_TIME) & (t < event.at + event.seconds - SAME_TIME)
+        elif ticks is not None:
+            places, same = matches(ticks["t"], t)
+            wrong = same & np.isin(ticks["status"][places], _DISBELIEVED)
+        if wrong.all():
+            return None
+        odometry = rows(odometry, ~wrong) if wrong.any() else odometry
+        if self._vehicles[vehicle].odometry.has_twist:
+            return odometry
+        return odometry | {"velocity": differenced(odometry["t"], odometry["position"])}
 
     @property
     def stood_by(self) -> bool:
@@ -117,7 +145,7 @@ class Trajectory:
         for i, track in enumerate(tracks):
             self._account(window, i, own[i])
             if track is not None:
-                gap = self._vehicles[i].longest_gap
+                gap = self._vehicles[i].longest_silence
                 position[:, i], velocity[:, i], known = interpolate(track, times, gap)
                 judged[:, i] = known & self.engaged(i, times)
         return tracks, Samples(times, position, velocity, judged)
@@ -129,7 +157,7 @@ class Trajectory:
                 if not switches or (t > switches[-1][0] and state != switches[-1][1]):
                     switches.append((t, state))
         odometry = window.within(topics.ODOM, i)
-        gap = self._vehicles[i].longest_gap * (1 + 1e-6)
+        gap = self._vehicles[i].longest_silence * (1 + 1e-6)
         for kind, times in enumerate((tracked, np.zeros(0) if odometry is None else odometry["t"])):
             if len(times):
                 self._first[kind, i] = np.fmin(self._first[kind, i], times[0])
@@ -163,7 +191,7 @@ class Trajectory:
         """Tell the recording which odometry was needed and is missing."""
         for i in self._recording.vehicles:
             vehicle = self._vehicles[i]
-            switches, grace = self._switches[i], max(vehicle.longest_gap, _GRACE)
+            switches, grace = self._switches[i], max(vehicle.longest_silence, _GRACE)
             if switches and not any(state for _, state in switches):
                 self._recording.note(f"{vehicle.name} was never engaged, and is not judged")
                 continue
@@ -178,7 +206,9 @@ class Trajectory:
             if not self._dropped(i, self._last[1, i], self.end):
                 ends.append((self._last[1, i], self.end))
             holes = {gap for gap in ends if self._flown(i, *gap) > grace}
-            holes |= {gap for gap in self._gaps[i] if self._flown(i, *gap) > vehicle.longest_gap}
+            holes |= {
+                gap for gap in self._gaps[i] if self._flown(i, *gap) > vehicle.longest_silence
+            }
             if holes:
                 (start, end), more = min(holes), len(holes) - 1
                 self._recording.lose(

@@ -105,6 +105,14 @@ class Models:
             out[i] += model.residual(position[i], velocity[i])
         return out
 
+    def held(
+        self, position: Array, velocity: Array, command: Array, dt: float
+    ) -> tuple[Array, Array]:
+        """`propagate` under a command (n, d) that does not change."""
+        if self.free:
+            return position + (velocity + command * (dt / 2)) * dt, velocity + command * dt
+        return self.propagate(position, velocity, lambda _: command, dt)
+
     def propagate(
         self, position: Array, velocity: Array, forcing: Callable[[float], Array], dt: float
     ) -> tuple[Array, Array]:

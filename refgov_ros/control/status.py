@@ -8,7 +8,7 @@ class Status(IntEnum):
 
     OK = 0
     WAITING = 1  # for the first state, or for a separating plane; nothing moves
-    STANDBY = 2  # the autopilot is not engaged
+    STANDBY = 2  # the vehicle is not engaged, or not armed
     HELD = 3  # by the operator
     STALE = 4  # the governor, or the tracker, has gone quiet
     BRIDGING = 5  # dead reckoning over a short odometry gap
@@ -19,6 +19,7 @@ class Status(IntEnum):
     SATURATED = 10  # the command was clipped to limits.accel
     INFEASIBLE = 11  # the constraints admit no answer
     STALLED = 12  # no progress, short of the goal
+    ODOMETRY_REFUSED = 13  # dead reckoning, since the samples cannot be true
 
     @property
     def label(self) -> str:

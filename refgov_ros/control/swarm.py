@@ -56,6 +56,11 @@ class OdometrySource:
     def has_twist(self) -> bool:
         return self.twist != "none"
 
+    @property
+    def quality(self) -> tuple[bool, float, float | None]:
+        """All that the errors of an estimate depend on."""
+        return self.has_twist, self.latency, self.rate
+
 
 @dataclass(frozen=True)
 class InternalModel:
@@ -105,6 +110,12 @@ class Vehicle:
     @property
     def longest_gap(self) -> float:
         return 25 / self.rate if self.max_gap is None else self.max_gap
+
+    @property
+    def exact(self) -> bool:
+        """Whether no declared error grows while the state is dead-reckoned."""
+        bounds = self.bounds
+        return not (bounds.disturbance or bounds.position_error or bounds.velocity_error)
 
     @property
     def sample_interval(self) -> float:

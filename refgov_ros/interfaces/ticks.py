@@ -11,6 +11,7 @@ import numpy as np
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.governor.governor import Governor, GovernorState
 from refgov_ros.control.separation.peer_table import row_width
+from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 
 _UNMEASURED = np.zeros(1, dtype=bool)
@@ -28,11 +29,17 @@ def tick_tracker(tracker: Tracker, message: Any) -> TrackerState:
         tracker.request(message.request_time, *request)
     if len(message.mail):
         tracker.receive(_rows(message.mail).reshape(-1, tracker.outbox.shape[1]))
-    if len(message.measured_position):
-        measured = _rows(message.measured_position), _rows(message.measured_velocity)
-        return tracker.step(message.time, *measured)
     nothing = np.zeros(tracker.state.position.shape)
-    return tracker.step(message.time, nothing, nothing, _UNMEASURED)
+    if not len(message.measured_position):
+        return tracker.step(message.time, nothing, nothing, _UNMEASURED)
+    velocity = _rows(message.measured_velocity) if len(message.measured_velocity) else nothing
+    stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+    return tracker.step(message.time, _rows(message.measured_position), velocity, None, stamp)
+
+
+def sends_command(message: Any) -> bool:
+    """Whether the tick of this TrackerState sent one. None goes out once odometry is lost."""
+    return bool(message.known and (message.status != Status.ODOMETRY_LOST or any(message.command)))
 
 
 def tick_governor(governor: Governor, message: Any) -> GovernorState:
@@ -58,4 +65,5 @@ def _tracker_state(seen: Any) -> TrackerState:
         margin=np.array([seen.margin]),
         excess=np.array([seen.excess]),
         nearby=nearby.reshape(1, -1, row_width(len(seen.reference))) if nearby.size else None,
+        commands=np.array([sends_command(seen)]),
     )

@@ -64,6 +64,7 @@ EVENTS = Topic("/events", "std_msgs/msg/UInt32", LATCHED, LATCHED)  # how many h
 # /tf holds every vehicle's pose, so the newest message need not be ours.
 _POSES = Topic(TF.name, TF.type, TF.offered, Qos(reliable=False, depth=100))
 _SOURCES = {"odometry": ODOM, "pose": POSE, "tf": _POSES}
+SOURCE_TYPES = {topic.type for topic in _SOURCES.values()}
 
 HOLD_SERVICE = "hold"  # std_srvs/srv/SetBool, in each vehicle's namespace
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.topics import DEEP, Qos, Topic
+from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.launcher.plan import Setup
 from refgov_ros.nodes.runtime.base import SECOND, Info, LoopNode
 from refgov_ros.nodes.runtime.health import ERROR, Health
@@ -21,7 +22,7 @@ _OURS = (topics.ACCEL_CMD, topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.R
 _LATCHED = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.ENGAGED, topics.TRUTH)
 # The states hold what these say, and each reliable reader costs the sender two more wake-ups.
 _COPIES = (topics.ACCEL_CMD, topics.REFERENCE_VELOCITY)
-_RESENT = (topics.ODOM, topics.ACCEL_CMD)  # in lockstep, until answered
+_RESENT = (topics.ODOM, topics.POSE, topics.ACCEL_CMD)  # in lockstep, until answered
 
 
 class RecorderNode(LoopNode):
@@ -46,16 +47,26 @@ class RecorderNode(LoopNode):
         for topic in topics.RECORDED_ONCE:
             if topic is not topics.TRUTH:
                 self._record(topic, topic.name, None)
+        recorded = set()  # vehicles may share /tf
         for index in indices:
+            if scenario.swarm.vehicles[index].odometry.type == "tf":
+                ensure_tf()
             for topic in topics.RECORDED_PER_VEHICLE:
+                if (name := topics.resolved(topic, scenario, index)) in recorded:
+                    continue
+                recorded.add(name)
                 ticks = setup.simulated and topic in (topics.ODOM, *_OURS)
-                ahead = topics.clock_offset(scenario, index) if ticks else None
-                self._record(topic, name := topics.resolved(topic, scenario, index), ahead)
+                carrier = topics.carrier(topic, scenario, index)
+                stamped = ticks and carrier.type != topics.TF.type
+                self._record(
+                    carrier, name, topics.clock_offset(scenario, index) if stamped else None
+                )
                 self._unfound += [name] * ticks
 
     def _record(self, topic: Topic, name: str, ahead: int | None) -> None:
         """`ahead` is by how much its stamps lead simulated time, if they keep that at all."""
-        wanted = Qos(topic.offered.reliable and topic not in _COPIES, topic in _LATCHED, DEEP)
+        lossy = topic in _COPIES or topic.type in topics.SOURCE_TYPES  # matches any source
+        wanted = Qos(topic.offered.reliable and not lossy, topic in _LATCHED, DEEP)
         inbox = self.inbox(topic, name, wanted, raw=True)
         self.leisurely.append((inbox, partial(self._on_message, topic, name, ahead)))
 

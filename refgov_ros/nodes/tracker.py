@@ -11,11 +11,14 @@ from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 from refgov_ros.interfaces import topics, wire
+from refgov_ros.interfaces.odometry import OdometryReader
 from refgov_ros.interfaces.ticks import tick_tracker
+from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.certified_motion import motion_message
 from refgov_ros.nodes.orders import Orders
 from refgov_ros.nodes.runtime.base import (
+    SECOND,
     Info,
     LoopNode,
     floats,
@@ -30,7 +33,7 @@ from refgov_ros.scenario import Scenario
 
 _NOTHING = array("d")
 _IN_TIME = 1.05  # periods after a tick by which the next sample is as good as this one
-_GRACE = 3.0  # s after its start in which a quiet governor is no error
+_GRACE = 3.0  # s after its start in which a quiet governor or source is no error
 
 
 class TrackerNode(LoopNode):
@@ -39,7 +42,7 @@ class TrackerNode(LoopNode):
     def __init__(
         self, scenario: Scenario, index: int, engaged: bool = True, **options: Any
     ) -> None:
-        """If not `engaged`, it stands by until the topic of that name says otherwise."""
+        """`engaged` holds until the topic of that name says otherwise."""
         swarm = scenario.swarm
         super().__init__("tracker", swarm.names[index], **options)
         self._scenario, self._index, self._engaged = scenario, index, engaged
@@ -48,16 +51,18 @@ class TrackerNode(LoopNode):
         self._patience = self._period + max(
             0.8 * (vehicle.longest_tick - self._period), 0.1 * self._period
         )
-        self._longest = 1.01 * max(vehicle.longest_gap, vehicle.longest_tick, 0.25)
+        self._longest = 1.01 * max(vehicle.longest_silence, vehicle.longest_tick, 0.25)
         self._simulated = bool(self.get_parameter("use_sim_time").value)
         self._health = Health(self)
         self._health.set(WARN, Status.WAITING.label, "no odometry yet")
+        self._source, self._born = OdometryReader(scenario, index), time.monotonic()
+        self._direct = not vehicle.bounds.tracking_error
+        if vehicle.odometry.type == "tf":
+            ensure_tf()
         self._orders = Orders(self, scenario, self._health, holds=True)
         self._start()
 
-        odom, accel_cmd = (
-            topics.resolved(topic, scenario, index) for topic in (topics.ODOM, topics.ACCEL_CMD)
-        )
+        accel_cmd = topics.resolved(topics.ACCEL_CMD, scenario, index)
         self._commands = self.publisher(topics.ACCEL_CMD, accel_cmd)
         self._states = self.publisher(topics.TRACKER_STATE)
         followed = not engaged or vehicle.bounds.tracking_error > 0
@@ -72,12 +77,12 @@ class TrackerNode(LoopNode):
             if swarm.separation and i != index
         }
         self._letter = message_type(topics.SEPARATION)()
-        self._odometry = self.inbox(topics.ODOM, odom, raw=True)
+        self._odometry = self.inbox(self._source.topic, self._source.name, raw=True)
         self.prompt.append((self._odometry, self._on_odometry))
         if self._simulated:
             self.prompt.append((self.inbox(topics.CLOCK), self._on_clock))
-        if not engaged:
-            self.prompt.append((self.inbox(topics.ENGAGED), self._on_engaged))
+        # Before the odometry: a standby that was latched must count from the first tick.
+        self.prompt.insert(0, (self.inbox(topics.ENGAGED), self._on_engaged))
         self.create_service(SetBool, topics.HOLD_SERVICE, self._on_hold)
 
     def _start(self) -> None:
@@ -88,6 +93,7 @@ class TrackerNode(LoopNode):
         self._tracker = Tracker(self._scenario.swarm, [self._index], self._state.boot)
         self._input_clock = InputClock(self._longest, self._simulated)
         self._ticks, self._arrived, self._interval = 0, 0, 0.0
+        self._clock_read = -1  # the last of /clock
 
     def hold(self, held: bool) -> None:
         self._orders.set("hold", [held], time.time_ns())
@@ -102,14 +108,15 @@ class TrackerNode(LoopNode):
 
     def _on_odometry(self, data: bytes, _: Info) -> None:
         try:
-            sample = wire.odometry(data)
-            stamp, measured = sample.stamp, inputs.measured(sample, self._scenario)
+            if (reading := self._source.read(data)) is None:
+                return
         except inputs.Rejected as why:
             self._health.reject("odom", str(why))
             return
+        stamp = reading.stamp
         arrival = self._input_clock.classify(stamp)
         if arrival is Arrival.REPEAT and self._simulated:
-            self._commands.publish(self._command)  # a simulator in lockstep has missed it
+            self._repeat()
         elif arrival in (Arrival.REPEAT, Arrival.OLD):
             self._health.reject("odom", "its stamp is no later than the last")
         elif arrival is Arrival.REWOUND or not self._too_soon(stamp):
@@ -117,7 +124,14 @@ class TrackerNode(LoopNode):
                 self.get_logger().warning("time jumped back; starting afresh")
                 self._start()
             self._input_clock.take(stamp, time.monotonic_ns())
-            self._tick(*measured, self._patience)
+            self._tick(reading.position, reading.velocity, self._patience)
+
+    def _repeat(self) -> None:
+        """A simulator in lockstep has missed the answer."""
+        if self._tracker.state.commands[0]:
+            self._commands.publish(self._command)
+        else:
+            self._states.publish(self._state)
 
     def _too_soon(self, stamp: int) -> bool:
         """Whether a fast source's next sample will be in time. One short interval is jitter."""
@@ -126,7 +140,11 @@ class TrackerNode(LoopNode):
         return self._input_clock.since_input(stamp) + wait < _IN_TIME * self._period
 
     def _on_clock(self, message: Any, _: Info) -> None:
-        if self._input_clock.bridge(nanoseconds(message.clock), 0.999 * self._period):
+        clock = nanoseconds(message.clock)
+        if 0 <= self._clock_read - clock <= self._longest * SECOND:  # sent again, or overtaken
+            return
+        self._clock_read = clock
+        if self._input_clock.bridge(clock, 0.999 * self._period):
             self._tick((), (), self._period)
 
     def ring(self, now: float) -> None:
@@ -153,14 +171,14 @@ class TrackerNode(LoopNode):
         nearby = tracker.state.nearby
         result = tick_tracker(tracker, state)
         self._ticks += 1
-        if result.known[0]:
+        if result.commands[0]:
             linear = self._command.accel.linear
             linear.x, linear.y, linear.z = [*result.command[0].tolist(), 0.0][:3]
             self._commands.publish(self._command)
         fresh = result.nearby is not None and result.nearby is not nearby
         state.nearby = floats(result.nearby) if fresh else _NOTHING  # type: ignore[arg-type]
         self._describe(state, result)
-        if self._motions is not None:
+        if self._motions is not None and (result.commands[0] or not self._direct):
             self._motions.publish(motion_message(state, tracker.guard))
         self._states.publish(state)
         for row in tracker.outbox:
@@ -204,6 +222,8 @@ class TrackerNode(LoopNode):
 
     def chores(self, now: float) -> None:
         self._orders.chores(now)
+        if not self._ticks and now - self._born > _GRACE:
+            self._health.wait(Status.WAITING.label, f"no odometry yet: {self._source.awaited}")
         if self._health.due(now):
             state = self._state
             self._health.publish(

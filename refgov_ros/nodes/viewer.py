@@ -7,6 +7,7 @@ from geometry_msgs.msg import TransformStamped
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
 from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.odometry import OdometryReader, Reading
 from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.markers import MarkerBuilder
@@ -14,7 +15,7 @@ from refgov_ros.nodes.runtime.base import Inbox, LoopNode, message_type
 from refgov_ros.scenario import Scenario
 
 _SCENERY = 1.0  # s between repeats of what does not move
-_SOURCES = (topics.ODOM, topics.TRACKER_STATE, topics.GOVERNOR_STATE)
+_STATES = (topics.TRACKER_STATE, topics.GOVERNOR_STATE)
 
 
 class ViewerNode(LoopNode):
@@ -33,6 +34,8 @@ class ViewerNode(LoopNode):
         self._states: dict[int, Any] = {}
         self._lost: dict[int, list[str]] = {}
         self._scenery_at = 0.0
+        self._sources = [OdometryReader(scenario, i) for i in range(len(scenario.swarm.vehicles))]
+        self._on_tf = any(v.odometry.type == "tf" for v in scenario.swarm.vehicles)
 
     def chores(self, now: float) -> None:
         drawing, framing = self._markers.get_subscription_count(), self._tf_wanted()
@@ -49,7 +52,8 @@ class ViewerNode(LoopNode):
             self._markers.publish(message_type(topics.MARKERS)(markers=markers))
 
     def _tf_wanted(self) -> bool:
-        if not self.count_subscribers(topics.TF.name):
+        # Where /tf is a source of odometry, our own transforms must not pass for measurements.
+        if self._on_tf or not self.count_subscribers(topics.TF.name):
             return False
         if not self._tf_tried:
             self._tf_tried = True
@@ -67,8 +71,12 @@ class ViewerNode(LoopNode):
                     topic, topics.resolved(topic, self._scenario, i), topics.NEWEST
                 )
                 for i in range(len(self._scenario.swarm.vehicles))
-                for topic in _SOURCES
+                for topic in _STATES
             }
+            if self._on_tf:
+                ensure_tf()
+            for i, source in enumerate(self._sources):
+                self._inboxes[topics.ODOM, i] = self.inbox(source.topic, source.name, raw=True)
         while self._inboxes and not wanted:
             self.destroy_subscription(self._inboxes.popitem()[1].subscription)
 
@@ -79,8 +87,9 @@ class ViewerNode(LoopNode):
             for message, _ in inbox.take():
                 try:
                     if topic is topics.ODOM:
-                        self._positions[index] = inputs.odometry(message, self._scenario)[0]
-                        transforms.append(self._transform(index, message.pose.pose))
+                        if (reading := self._sources[index].read(message)) is not None:
+                            self._positions[index] = reading.position
+                            transforms.append(self._transform(index, reading))
                     elif topic is topics.GOVERNOR_STATE:
                         self._lost[index] = message.lost
                     elif message.known and message.status < len(Status):
@@ -90,13 +99,13 @@ class ViewerNode(LoopNode):
                     pass  # the controllers report it
         return transforms
 
-    def _transform(self, index: int, pose: Any) -> TransformStamped:
+    def _transform(self, index: int, reading: Reading) -> TransformStamped:
         """On this computer's clock, so that all vehicles share one in the tree."""
         found = TransformStamped()
         found.header.stamp = self.get_clock().now().to_msg()
         found.header.frame_id = self._scenario.frame
         found.child_frame_id = topics.body_frame(self._scenario.swarm.names[index])
-        shift, place = found.transform.translation, pose.position
-        shift.x, shift.y, shift.z = place.x, place.y, place.z
-        found.transform.rotation = pose.orientation
+        shift, turn = found.transform.translation, found.transform.rotation
+        shift.x, shift.y, shift.z = *reading.position[:2], reading.height
+        turn.w, turn.x, turn.y, turn.z = reading.attitude
         return found

@@ -60,7 +60,7 @@ def _sightings(bag: Bag, widths: Sequence[int]) -> tuple[dict[int, int], set[str
             for width in (w for w in set(widths) if len(values) % w == 0):
                 for sent in values.reshape(-1, width):
                     seen.setdefault(hash(sent.tobytes()), chosen[row][0])
-    return seen, {name for name, kind in kinds.items() if kind == topics.ODOM.type}
+    return seen, {name for name, kind in kinds.items() if kind in topics.SOURCE_TYPES}
 
 
 class Clocks:

@@ -92,9 +92,12 @@ class Recording:
         """In the order of recording, on the first bag's clock."""
 
         def wanted(name: str, kind: str) -> bool:
-            if name in routes and kind != routes[name][0].type:
-                self.note(f"{name} is left out: it is a {kind}, not a {routes[name][0].type}")
-            return name in routes and kind == routes[name][0].type
+            if name not in routes:
+                return False
+            expected = topics.carrier(routes[name][0], self.scenario, routes[name][1]).type
+            if kind != expected:
+                self.note(f"{name} is left out: it is a {kind}, not a {expected}")
+            return kind == expected
 
         streams = [bag.messages(wanted) for bag in self.bags]
         if len(streams) == 1:

@@ -10,6 +10,7 @@ from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.definitions import typestore
+from refgov_ros.interfaces.odometry import OdometryWriter
 from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.plants import FollowingPlant, Plant
@@ -17,7 +18,7 @@ from refgov_ros.sim.runner import Observer
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 EPOCH = 10**18  # ns at which a simulation starts: to ROS, a stamp of zero means no stamp
-_NOTHING, _COVARIANCE = np.zeros(0), np.zeros(36)
+_NOTHING = np.zeros(0)
 _NO_INPUTS = dict.fromkeys(
     ("measured_position", "measured_velocity", "request_velocity", "request_wish", "mail"), _NOTHING
 ) | {"request_time": 0.0}
@@ -49,10 +50,8 @@ class Recorder(Observer):
         self._requests: list[dict[str, Any]] = [{}] * total  # that the tracker has yet to take
         self._tables: list[Array | None] = [None] * total
         self._states: list[Any] = [None] * total  # the trackers' last
-        self._still, self._level = (
-            _spatial("Vector3"),
-            _make("geometry_msgs/Quaternion", 0, 0, 0, 1),
-        )
+        self._sources = [OdometryWriter(scenario, i) for i in range(total)]
+        self._follows, self._still = follows, _spatial("Vector3")
 
     def close(self) -> None:
         try:
@@ -73,11 +72,9 @@ class Recorder(Observer):
             self._time, self._steps = t, self._steps + 1
             state = self._plant.position.ravel(), self._plant.velocity.ravel()
             self._put(topics.TRUTH, None, self._steps - 1, t, self._everyone, *state)
-        for row, i in enumerate(indices.tolist()):
-            if self._scenario.swarm.law.baseline:
-                self._odometry(i, position[row], velocity[row])
-            accel = _make("geometry_msgs/Accel", _spatial("Vector3", command[row]), self._still)
-            self._put(topics.ACCEL_CMD, i, accel)
+        for row, i in enumerate(indices.tolist() if self._scenario.swarm.law.baseline else ()):
+            self._odometry(i, position[row], velocity[row])
+            self._command(i, command[row])
 
     def tracked(self, t: float, batch: VehicleBatch) -> None:
         tracker, state = batch.tracker, batch.tracker.state
@@ -86,8 +83,12 @@ class Recorder(Observer):
             self._requests[i] = {}
             if batch.fresh is None or batch.fresh[row]:
                 position, velocity = batch.odometry[0][row], batch.odometry[1][row]
-                inputs |= {"measured_position": position, "measured_velocity": velocity}
+                inputs["measured_position"] = position
+                if self._scenario.swarm.vehicles[i].odometry.has_twist:
+                    inputs["measured_velocity"] = velocity
                 self._odometry(i, position, velocity)
+            if state.commands[row]:
+                self._command(i, (state.acceleration if self._follows else state.command)[row])
             if batch.mail is not None:
                 inputs["mail"] = batch.mail[batch.mail[:, RECEIVER] == i].ravel()
             is_new = state.nearby is not None and state.nearby is not self._tables[i]
@@ -163,19 +164,20 @@ class Recorder(Observer):
         return {"boot": int(boot), "tick": tick, "time": now}
 
     def _odometry(self, vehicle: int, position: Array, velocity: Array) -> None:
-        pose = _make("geometry_msgs/Pose", _spatial("Point", position), self._level)
-        twist = _make("geometry_msgs/Twist", _spatial("Vector3", velocity), self._still)
-        self._put(
-            topics.ODOM,
-            vehicle,
-            self._scenario.swarm.names[vehicle],
-            _make("geometry_msgs/PoseWithCovariance", pose, _COVARIANCE),
-            _make("geometry_msgs/TwistWithCovariance", twist, _COVARIANCE),
-        )
+        source = self._sources[vehicle]
+        data = source.write(self._stamp(vehicle, self._time), position.tolist(), velocity.tolist())
+        self._write(source.topic, source.name, self._time, data)
+
+    def _command(self, vehicle: int, command: Array) -> None:
+        accel = _make("geometry_msgs/Accel", _spatial("Vector3", command), self._still)
+        self._put(topics.ACCEL_CMD, vehicle, accel)
+
+    def _stamp(self, vehicle: int | None, t: float) -> int:
+        ahead = 0.0 if vehicle is None else self._scenario.sim[vehicle].clock_offset
+        return EPOCH + round(t * 1e9) + round(ahead * 1e9)
 
     def _header(self, vehicle: int | None, at: float | None = None) -> Any:
-        ahead = 0.0 if vehicle is None else self._scenario.sim[vehicle].clock_offset
-        stamp = EPOCH + round((self._time if at is None else at) * 1e9) + round(ahead * 1e9)
+        stamp = self._stamp(vehicle, self._time if at is None else at)
         time = _make("builtin_interfaces/Time", *divmod(stamp, 10**9))
         return _make("std_msgs/Header", time, self._scenario.frame)
 
@@ -187,14 +189,17 @@ class Recorder(Observer):
         at: float | None = None,
         **fields: Any,
     ) -> None:
-        if self.failure is not None:
-            return
         store = typestore()
         name = topic.name if vehicle is None else topics.resolved(topic, self._scenario, vehicle)
         message = store.types[topic.type](self._header(vehicle, at), *values, **fields)
+        data = store.serialize_cdr(message, topic.type)
+        self._write(topic, name, self._time if at is None else at, data)
+
+    def _write(self, topic: topics.Topic, name: str, t: float, data: Any) -> None:
+        if self.failure is not None:
+            return
         self._bag.add(name, topic.type, topic.offered.reliable, topic.offered.latched)
-        time = EPOCH + round((self._time if at is None else at) * 1e9)
         try:
-            self._bag.write(name, time, store.serialize_cdr(message, topic.type))
+            self._bag.write(name, self._stamp(None, t), data)
         except RecordingError as error:
             self.failure = error

@@ -7,7 +7,8 @@ from scipy.linalg import expm
 
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.models import LinearModel
-from refgov_ros.control.safety.error_budget import ErrorBudget, error_budget
+from refgov_ros.control.safety.error_budget import ErrorBudget, error_budget, loop_errors
+from refgov_ros.control.safety.estimate_errors import UNBOUNDED
 from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.control.tracker.internal_model import design
 from refgov_ros.scenario.problem import jacobian
@@ -19,7 +20,8 @@ def _kinds(swarm: Swarm) -> Iterator[list[int]]:
     groups: dict[object, list[int]] = {}
     for index, v in enumerate(swarm.vehicles):
         tracker = (*v.kp.tolist(), *v.kd.tolist(), v.rate, v.max_gap, v.internal_model)
-        groups.setdefault((id(v.model), tracker, v.limits, v.bounds), []).append(index)
+        kind = id(v.model), tracker, v.limits, v.bounds, v.odometry.quality
+        groups.setdefault(kind, []).append(index)
     yield from groups.values()
 
 
@@ -57,6 +59,7 @@ def verify_gains(swarm: Swarm) -> None:
         if law.rate > vehicle.rate:
             cause = f"{law.rate:g} Hz is above the {vehicle.rate:g} Hz of {vehicle.name}'s tracker"
             raise Refusal(("governor", "rate"), f"{cause}, which it hears from")
+        _require_estimable(vehicle)
         allowed = error_budget(vehicle, swarm)
         if law.robust and not allowed.certified:
             raise Refusal(
@@ -102,6 +105,15 @@ def _require_stable_observer(vehicle: Vehicle) -> None:
         )
 
 
+def _require_estimable(vehicle: Vehicle) -> None:
+    if loop_errors(vehicle).velocity >= UNBOUNDED:
+        raise Refusal(
+            ("vehicles", vehicle.name, "odometry"),
+            f"is too late or too slow for {vehicle.name}'s model, which would run away from any "
+            "estimate; lower odometry.latency, or declare a higher odometry.rate",
+        )
+
+
 def _require_room(vehicle: Vehicle, allowed: ErrorBudget) -> None:
     key, limits = ("vehicles", vehicle.name), vehicle.limits
     for name, limit, budget, unit in (
@@ -113,7 +125,8 @@ def _require_room(vehicle: Vehicle, allowed: ErrorBudget) -> None:
             raise Refusal(
                 (*key, "limits", name),
                 f"{limit:g} {unit} cannot be certified: {vehicle.name}'s bounds alone can take "
-                f"{limit - budget.room:.3g}; raise the limit, or lower the bounds or max_gap",
+                f"{limit - budget.room:.3g}; raise the limit, or lower the bounds or max_gap"
+                + (", or declare a higher odometry.rate" if vehicle.sample_interval else ""),
             )
     if allowed.domain.room <= 0:
         cause = f"can push {vehicle.name} out of the speeds at which its model is stable"

@@ -194,5 +194,9 @@ def _unsupported(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"{key}.tracker.internal_model", "has plain PD only"
         if vehicle.rate != swarm.vehicles[0].rate:
             yield f"{key}.tracker.rate", "steps all vehicles together, at one rate"
+        if sim.odometry_rate or sim.odometry_delay or vehicle.odometry.latency:
+            yield f"{key}.odometry", "has no estimator for odometry that is slow or late"
+        if not vehicle.odometry.has_twist:
+            yield f"{key}.odometry", "has no estimator for a velocity"
         if sim.tick_jitter:
             yield f"{key}.sim.tick_jitter", "steps all vehicles together, on time"

@@ -11,9 +11,11 @@ from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.baselines import BaselineFlight
 from refgov_ros.sim.effort import Effort
+from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.network import Radio
 from refgov_ros.sim.plants import FollowingPlant, make_plant
+from refgov_ros.sim.sources import Past
 from refgov_ros.sim.summary import Log, Summary, summarise
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
@@ -57,12 +59,14 @@ class Flight:
         self.plant, self.judge = make_plant(scenario, plant), Judge(scenario)
         self._observers, self._log = observers, Log(swarm.names)
         self._radio = Radio(scenario.network, total, [scenario.seed, 3])
+        self._past, self._failsafe = Past(scenario), Failsafe(scenario, self.plant)
         groups: dict[tuple[float, ...], list[int]] = {}
         for i, (vehicle, sim) in enumerate(zip(swarm.vehicles, scenario.sim, strict=True)):
             alike = (vehicle.rate, sim.clock_offset, sim.tick_jitter, *swarm.kind(vehicle))
             groups.setdefault(alike, []).append(i)
         self.batches = [
-            VehicleBatch(scenario, group, self._radio, guard) for group in groups.values()
+            VehicleBatch(scenario, group, self._radio, self._past, guard)
+            for group in groups.values()
         ]
         self._batch, self._row = np.zeros((2, total), dtype=int)
         for number, batch in enumerate(self.batches):
@@ -91,11 +95,8 @@ class Flight:
         """Fly on to the last tick at or before `until` seconds."""
         while (t := min(batch.next_tick for batch in self.batches)) <= until + 1e-9:
             if t > self.time:
-                if self._follows:
-                    self.plant.follow(*self._motion)  # type: ignore[attr-defined]
-                self.plant.advance(self._command, self.time, t - self.time)
-                self._effort.add(self._command, t - self.time)
-                self.time = t
+                self._advance(t)
+            self._past.add(t, self.plant.position, self.plant.velocity)
             self.judge.add(t, self.plant.position, self.plant.velocity)
             while self._events and self._events[-1].at <= t + 1e-9:
                 self._apply(self._events.pop())
@@ -110,13 +111,28 @@ class Flight:
             self.judge.verdict(), effort.max_accel, effort.delta_v, self._log.notices()
         )
 
+    def _advance(self, t: float) -> None:
+        command, dt = self._command, t - self.time
+        if self._follows:
+            self.plant.follow(*self._motion)  # type: ignore[attr-defined]
+        else:
+            command = self._failsafe.applied(command, self.time, dt)
+        self.plant.advance(command, self.time, dt)
+        self._effort.add(self._failsafe.obeyed(self._command, self.time), dt)
+        self.time = t
+
     def _tick(self, t: float, batch: VehicleBatch) -> None:
         who = slice(None) if len(self.batches) == 1 else batch.indices
         position, velocity = self.plant.position[who], self.plant.velocity[who]
-        batch.track(t, position, velocity)
+        batch.track(t)
         state = batch.tracker.state
         command = state.acceleration if self._follows else state.command
-        self._command[who] = command
+        if self._follows or every(sent := state.commands):
+            self._command[who] = command
+            self._failsafe.commanded(who, t)
+        else:
+            self._command[batch.indices[sent]] = command[sent]
+            self._failsafe.commanded(batch.indices[sent], t)
         if self._follows:
             self._motion[:, who] = np.where(
                 state.known[:, None], (state.position, state.velocity), self._motion[:, who]
@@ -171,9 +187,7 @@ class Flight:
                 batch.start_governor(row)
             elif event.kind == "restart_tracker":
                 batch.restart_tracker(row)
-            elif event.kind == "drop_odometry":
-                batch.drop_odometry(row, event.at + event.seconds - 1e-9)
-            else:
+            elif event.kind in ("hold", "release"):
                 batch.tracker.hold[row] = event.kind == "hold"
         if event.kind in ("target", "offsets", "stop_governor", "start_governor"):
             places = [self._locate(i) for i in range(len(self._row))]

@@ -10,14 +10,14 @@ from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario
 from refgov_ros.sim.network import Mailbox, Radio
-from refgov_ros.sim.plants import Sensors
+from refgov_ros.sim.sources import Past, Sources
 
 
 class VehicleBatch:
     """Besides the controllers, it keeps the inputs of their last tick, for recorders to read."""
 
     def __init__(
-        self, scenario: Scenario, indices: Sequence[int], radio: Radio, guard: bool
+        self, scenario: Scenario, indices: Sequence[int], radio: Radio, past: Past, guard: bool
     ) -> None:
         swarm, first = scenario.swarm, indices[0]
         self.indices = np.array(indices)
@@ -26,14 +26,12 @@ class VehicleBatch:
         self.tracker = Tracker(swarm, indices, int(self.tracker_boots[0]), guard)
         self.governor = Governor(swarm, indices, int(self.governor_boots[0]))
         self.running = np.ones(len(indices), dtype=bool)  # governors
-        self.blind_until = np.full(len(indices), -np.inf)
         self.consensus_mail, self.separation_mail = Mailbox(radio), Mailbox(radio)
         self.clock_offset = scenario.sim[first].clock_offset
-        self._sensors = Sensors(scenario, indices)
+        self._sources = Sources(scenario, indices, past)
         self._rates = swarm.vehicles[first].rate, swarm.law.rate
         self._jitter = scenario.sim[first].tick_jitter
         self._ticks = self._governor_ticks = 0
-        self._last_blind = -np.inf
         self.next_tick = 0.0
         self.odometry: tuple[Array, Array] = (
             self.tracker.state.position,
@@ -46,10 +44,6 @@ class VehicleBatch:
     def _boot(self) -> int:
         return int(self._random.integers(2**52))
 
-    def drop_odometry(self, row: int, until: float) -> None:
-        self.blind_until[row] = max(self.blind_until[row], until)
-        self._last_blind = max(self._last_blind, until)
-
     def restart_tracker(self, row: int) -> None:
         self.tracker_boots[row] = boot = self._boot()
         self.tracker.restart(self.indices == self.indices[row], boot)
@@ -59,14 +53,14 @@ class VehicleBatch:
         self.governor.restart(self.indices == self.indices[row], boot)
         self.running[row] = True
 
-    def track(self, t: float, position: Array, velocity: Array) -> None:
-        """One tracker tick on the true state of these vehicles."""
+    def track(self, t: float) -> None:
+        """One tracker tick."""
         post = self.separation_mail.collect(t)
         self.mail = None if post is None else post[1]
         if self.mail is not None:
             self.tracker.receive(self.mail)
-        self.odometry = self._sensors.measure(position, velocity)
-        self.fresh = t >= self.blind_until if t < self._last_blind else None
+        position, velocity, self.fresh = self._sources.measure(t)
+        self.odometry = position, velocity
         self.tracker.step(t + self.clock_offset, *self.odometry, self.fresh)
         self._ticks += 1
         self.next_tick = self._ticks / self._rates[0]

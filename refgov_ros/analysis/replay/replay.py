@@ -51,7 +51,7 @@ class _TrackerNode(ReplayedNode):
             names += ["command", "reference", "position", "velocity", "acceleration", "margin"]
             names += ["excess", "nearby"] if len(message.nearby) else ["excess"]
         sent = state.acceleration if self._checker.recording.about.get("follows") else state.command
-        output = {"accel.linear": sent} if state.known[0] else None
+        output = {"accel.linear": sent} if state.commands[0] else None
         return ((name, getattr(state, name)) for name in names), output
 
     def contents(self, message: Any) -> dict[str, Any]:

@@ -115,7 +115,7 @@ class Plots:
         for i in range(position.shape[1]):
             if (ticks := window.around(topics.TRACKER_STATE, i)) is not None:
                 last = np.maximum(np.searchsorted(ticks["t"], times + 1e-6) - 1, 0)
-                fresh = np.abs(times - ticks["t"][last]) <= self._swarm.vehicles[i].longest_gap
+                fresh = np.abs(times - ticks["t"][last]) <= self._swarm.vehicles[i].longest_silence
                 fresh &= ticks["known"][last] > 0
                 reference[fresh, i] = ticks["reference"][last[fresh]]
         each = np.concatenate((samples.position, reference, clearance[..., None]), axis=2)
@@ -165,7 +165,7 @@ class Plots:
             "separation": swarm.separation or None,
             "effort": accel,
         }
-        gap, found = max(vehicle.longest_gap for vehicle in swarm.vehicles), []
+        gap, found = max(vehicle.longest_silence for vehicle in swarm.vehicles), []
         for key, (title, about) in _CHARTS.items():
             if mark := marks.get(key):  # the judge also looks between the samples
                 least = np.array([[mark.distance]])

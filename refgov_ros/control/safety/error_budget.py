@@ -10,6 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.models import LinearModel, LocalModel
+from refgov_ros.control.safety.estimate_errors import (
+    UNBOUNDED,
+    EstimateErrors,
+    estimate_errors,
+    memory,
+)
 from refgov_ros.control.safety.response import PushGains, push_gains
 from refgov_ros.control.swarm import Swarm, Vehicle
 
@@ -18,7 +24,6 @@ GAP_WINDOW = 10  # at most `max_gap` of odometry is missing in any span of this 
 RESIDUAL_SHARE = 0.25  # of the loop gain, granted to a local model's uncancelled term
 _PARKING = 1.05  # clearances from a boundary, so that a parked reference passes its own test
 _GAP_STEPS = 2**20  # in which the growth of an error over a gap is integrated
-_UNBOUNDED = 1e100  # stands for a push that overflows
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,25 @@ def residual_slope(vehicle: Vehicle) -> float:
     return RESIDUAL_SHARE / loop_gains(vehicle).speed if local else 0.0
 
 
+def reckoning_slopes(vehicle: Vehicle) -> tuple[float, float]:
+    """Dp and Dv of all that dead reckoning propagates, a local model's residual too."""
+    drift_p, drift_v = vehicle.model.slopes
+    return drift_p, drift_v + 2 * residual_slope(vehicle)
+
+
+def own_errors(vehicle: Vehicle) -> EstimateErrors:
+    """Of the state that the tracker estimates."""
+    return estimate_errors(vehicle, reckoning_slopes(vehicle))
+
+
+def loop_errors(vehicle: Vehicle) -> EstimateErrors:
+    """Of the state that the vehicle is flown by: under `tracking_error`, its own."""
+    bounds = vehicle.bounds
+    if bounds.tracking_error:
+        return EstimateErrors(bounds.position_error, bounds.velocity_error)
+    return own_errors(vehicle)
+
+
 def loop_gain(vehicle: Vehicle, hold: float) -> float:
     """The share of a push that comes back as push, through a command held for `hold` seconds."""
     gains, (slope_p, slope_v) = loop_gains(vehicle), feedback_slopes(vehicle)
@@ -108,36 +132,36 @@ def error_per_activity(vehicle: Vehicle) -> float:
 
 def hidden_energy(vehicle: Vehicle) -> float:
     """m/s by which errors of odometry can change the measured energy."""
-    bounds = vehicle.bounds
-    return math.hypot(math.sqrt(vehicle.kp.max()) * bounds.position_error, bounds.velocity_error)
+    errors = loop_errors(vehicle)
+    return math.hypot(math.sqrt(vehicle.kp.max()) * errors.position, errors.velocity)
 
 
 def hidden_activity(vehicle: Vehicle) -> float:
     """m/s^2 by which errors of odometry can change the measured activity."""
-    bounds, kp, kd = vehicle.bounds, float(vehicle.kp.max()), float(vehicle.kd.max())
-    feedback = kp * bounds.position_error + kd * bounds.velocity_error
-    return math.hypot(math.sqrt(kp) * bounds.velocity_error, feedback)
+    errors, kp, kd = loop_errors(vehicle), float(vehicle.kp.max()), float(vehicle.kd.max())
+    feedback = kp * errors.position + kd * errors.velocity
+    return math.hypot(math.sqrt(kp) * errors.velocity, feedback)
 
 
 def gap_push(vehicle: Vehicle) -> float:
     """The largest extra push that dead reckoning over one gap can cause."""
-    bounds, (drift_p, drift_v) = vehicle.bounds, vehicle.model.slopes
-    start = np.array([bounds.position_error, bounds.velocity_error, bounds.disturbance])
+    start = np.array([*loop_errors(vehicle), vehicle.bounds.disturbance])
     if not start.any():
         return 0.0
-    flow = np.array([[0, 1, 0], [drift_p, drift_v + 2 * residual_slope(vehicle), 1], [0, 0, 0]])
+    flow = np.array([[0, 1, 0], [*reckoning_slopes(vehicle), 1], [0, 0, 0]])
     flow = flow * vehicle.longest_gap / _GAP_STEPS
     with np.errstate(over="ignore", invalid="ignore"):
         growth = np.linalg.matrix_power(np.eye(3) + flow + flow @ flow, _GAP_STEPS) @ start - start
     slope_p, slope_v = feedback_slopes(vehicle)
     push = slope_p * growth[0] + slope_v * growth[1]
-    return float(push) if np.isfinite(push) else _UNBOUNDED
+    return float(push) if np.isfinite(push) else UNBOUNDED
 
 
 def gap_response(vehicle: Vehicle) -> Response:
     """What all gaps together add: one impulse in each window."""
     gains, push, gap = loop_gains(vehicle), gap_push(vehicle), vehicle.longest_gap
-    impulse, window = push * gap / 2, GAP_WINDOW * gap or 1.0
+    lasting = gap + (0.0 if vehicle.bounds.tracking_error else memory(vehicle))
+    impulse, window = push * lasting / 2, GAP_WINDOW * gap or 1.0
     return Response(
         impulse * (gains.error / window + gains.speed),
         impulse * (gains.speed / window + gains.feedback),
@@ -177,7 +201,8 @@ def error_budget(vehicle: Vehicle, swarm: Swarm) -> ErrorBudget:
     by_speed, by_accel = hold * slope_p + residual, hold * slope_v
 
     cancelled = bounds.disturbance if vehicle.internal_model else 0.0
-    sensing = slope_p * bounds.position_error + slope_v * bounds.velocity_error
+    errors = loop_errors(vehicle)
+    sensing = slope_p * errors.position + slope_v * errors.velocity
     push, gap = bounds.disturbance + cancelled + sensing, gap_response(vehicle)
 
     # The whole push is at most  resting_push + push_per_activity * activity.
@@ -246,7 +271,7 @@ def error_budgets(swarm: Swarm, vehicles: list[Vehicle]) -> list[ErrorBudget]:
             else id(model)
         )
         gains = (v.kp.tobytes(), v.kd.tobytes(), v.rate, v.max_gap, v.internal_model)
-        key = (dynamics, gains, v.limits, v.bounds)
+        key = (dynamics, gains, v.limits, v.bounds, v.odometry.quality)
         if key not in known:
             known[key] = error_budget(v, swarm)
         out.append(known[key])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask, highest, norm, some
-from refgov_ros.control.safety.error_budget import FLOOR
+from refgov_ros.control.safety.error_budget import FLOOR, own_errors
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 
@@ -35,10 +35,7 @@ class Monitor:
         self._memory = max(float(parameters.span.min()), 2 * _CHECKS / vehicles[0].rate)
         drift_p, drift_v = parameters.drift_p, parameters.drift_v
         push, position_error, velocity_error, self._tracking = np.array(
-            [
-                (b.disturbance, b.position_error, b.velocity_error, b.tracking_error)
-                for b in (v.bounds for v in vehicles)
-            ]
+            [(v.bounds.disturbance, *own_errors(v), v.bounds.tracking_error) for v in vehicles]
         ).T
         memory, floor, tick = self._memory, FLOOR * swarm.scale, vehicles[0].longest_tick
         sensed = (

@@ -13,7 +13,6 @@ from refgov_ros.control.separation.messages import Presence, message_width
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.separation.protocol import Own, PairProtocol
 from refgov_ros.control.swarm import Swarm
-from refgov_ros.control.tracker.dead_reckoning import DeadReckoning
 
 _ROUND = 0.999  # governor periods between rounds; less than one, so that rounding skips no tick
 _SETTLING = 6  # time constants of the tracking loop, in which a vehicle comes to rest
@@ -55,10 +54,11 @@ class PairEndpoint:
         footprint: Footprint,
         wish: Array,
         free: Mask,
-        dead_reckoning: DeadReckoning,
+        adrift: Mask,
+        located: Mask,
     ) -> tuple[Array, PeerTable]:
         """One round: the messages to send, and the planes to obey from now on."""
-        swarm, adrift = self._swarm, dead_reckoning.adrift
+        swarm = self._swarm
         self.due = now + _ROUND / swarm.law.rate
         inbox, self.inbox = np.concatenate([self._none, *self.inbox]), []
         # A vehicle that was just let go may still be on its last stop.
@@ -81,7 +81,7 @@ class PairEndpoint:
             yields=free * 1.0,
         )
         own = Own(now, presence, Footprint(points, reach), look_ahead)
-        answer = self._protocol.exchange(own, inbox, adrift, dead_reckoning.known)
+        answer = self._protocol.exchange(own, inbox, adrift, located)
         self.unready = ~self._protocol.ready
         return answer
 

@@ -13,26 +13,32 @@ class Condition(IntEnum):
 
     NO_ODOMETRY_YET = 0
     NOT_ENGAGED = 1
-    OUTSIDE = 2
-    CLIPPED = 3
-    ODOMETRY_LOST = 4
-    LATE_TICK = 5
-    BOUND_BROKEN = 6
-    UNCERTIFIED = 7
-    BRIDGING = 8
-    NO_PLANE_YET = 9
-    HELD = 10
-    NO_REQUEST = 11
-    WELL = 12
+    NOT_ARMED = 2
+    OUTSIDE = 3
+    CLIPPED = 4
+    ODOMETRY_LOST = 5
+    ODOMETRY_REFUSED = 6
+    LATE_TICK = 7
+    BOUND_BROKEN = 8
+    UNCERTIFIED = 9
+    SLOW_ODOMETRY = 10
+    BRIDGING = 11
+    NO_PLANE_YET = 12
+    HELD = 13
+    NO_REQUEST = 14
+    WELL = 15
 
 
 # Each condition's status, and its cause where that is always the same.
 MEANING = {
     Condition.NO_ODOMETRY_YET: (Status.WAITING, "no odometry yet"),
     Condition.NOT_ENGAGED: (Status.STANDBY, "the autopilot is not engaged"),
+    Condition.NOT_ARMED: (Status.STANDBY, "the vehicle has not obeyed a command yet"),
     Condition.OUTSIDE: (Status.OUTSIDE, ""),
     Condition.CLIPPED: (Status.SATURATED, "limits.accel"),
     Condition.ODOMETRY_LOST: (Status.ODOMETRY_LOST, "no odometry for longer than tracker.max_gap"),
+    Condition.ODOMETRY_REFUSED: (Status.ODOMETRY_REFUSED, ""),
+    Condition.SLOW_ODOMETRY: (Status.OUTSIDE_BOUNDS, ""),
     Condition.LATE_TICK: (Status.OUTSIDE_BOUNDS, "bounds.jitter"),
     Condition.BOUND_BROKEN: (Status.OUTSIDE_BOUNDS, ""),
     Condition.UNCERTIFIED: (Status.RECOVERING, ""),

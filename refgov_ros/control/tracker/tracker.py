@@ -12,20 +12,23 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every, limit, norm, row_min, some
 from refgov_ros.control.safety.braking_guard import BrakingGuard
+from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.safety.guard import Guard, HoldingGuard, State
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.monitor import Monitor
 from refgov_ros.control.separation.messages import message_width
 from refgov_ros.control.separation.pair_endpoint import PairEndpoint
 from refgov_ros.control.swarm import Swarm
-from refgov_ros.control.tracker.dead_reckoning import DeadReckoning, Fix
+from refgov_ros.control.tracker.estimation.estimator import Measurement
 from refgov_ros.control.tracker.internal_model import Observers
+from refgov_ros.control.tracker.sensing import Sensing, View
 from refgov_ros.control.tracker.statuses import MEANING, Condition, first, no_conditions, statuses
 
 REQUEST_LIFE = 5  # governor periods for which a requested velocity is followed
 _ABSURD_REQUEST = 1e100  # so that the square of any other is finite
 _LATE = 1 + 1e-6  # longest ticks, beyond the rounding of a clock
 _NAMED_PEERS = 5  # in a cause
+_OF_ODOMETRY = (Condition.ODOMETRY_LOST, Condition.ODOMETRY_REFUSED, Condition.SLOW_ODOMETRY)
 
 
 class TrackerState(NamedTuple):
@@ -43,6 +46,7 @@ class TrackerState(NamedTuple):
     margin: Array  # (n,): the least slack, in metres
     excess: Array  # (n,): m/s^2 by which a bound was lately seen to be broken
     nearby: Array | None  # `PeerTable`'s table; None without separation
+    commands: Mask  # (n,): whether `command` is sent; if not, it is zero
 
 
 class Tracker:
@@ -67,8 +71,7 @@ class Tracker:
             if swarm.brakes(vehicles[0])
             else HoldingGuard(swarm, margins, speeds, guard)
         )
-        gaps = np.array([v.longest_gap for v in vehicles])
-        self._dead_reckoning = DeadReckoning(margins.models, gaps, swarm.absurd)
+        self._sensing = Sensing(swarm, vehicles, margins.models)
         self._monitor = Monitor(swarm, indices, margins)
         self._observers = Observers(vehicles) if any(v.internal_model for v in vehicles) else None
         self._pair_endpoint = (
@@ -77,9 +80,8 @@ class Tracker:
         self._guarded, self._widens = guard, swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
         self._accel = np.array([v.limits.accel for v in vehicles])
-        self._position_error = np.array([v.bounds.position_error for v in vehicles])
+        self._position_error, self._velocity_error = np.array([own_errors(v) for v in vehicles]).T
         self._position_error += 1e-13 * swarm.extent
-        self._velocity_error = np.array([v.bounds.velocity_error for v in vehicles])
         self._modelled = np.array([v.bounds.tracking_error > 0 for v in vehicles])
         self._any_modelled, self._clips = some(self._modelled), some(np.isfinite(self._accel))
 
@@ -93,9 +95,9 @@ class Tracker:
         self._certified = np.zeros(n, dtype=bool)
         self._conditions = no_conditions(n)
         self._conditions[Condition.NO_ODOMETRY_YET] = True
-        status, known = statuses(self._conditions), self._dead_reckoning.known
+        status, known = statuses(self._conditions), self._sensing.known
         self.state = TrackerState(
-            status, known, zero, zero, zero, zero, zero, np.zeros(n), np.zeros(n), None
+            status, known, zero, zero, zero, zero, zero, np.zeros(n), np.zeros(n), None, known
         )
 
     def request(self, now: float, velocity: Array, wish: Array, rows: Mask | None = None) -> Mask:
@@ -113,15 +115,20 @@ class Tracker:
 
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would."""
-        self._dead_reckoning.restart(rows)
+        self._sensing.restart(rows)
         self._expires[rows] = -np.inf
         if self._pair_endpoint is not None:
             self._pair_endpoint.restart(rows, boot)
 
     def step(
-        self, now: float, position: Array, velocity: Array, fresh: Mask | None = None
+        self,
+        now: float,
+        position: Array,
+        velocity: Array,
+        fresh: Mask | None = None,
+        stamp: int | None = None,
     ) -> TrackerState:
-        """One tick. Rows of odometry (n, d) that are not `fresh`, or not finite, are bridged."""
+        """One tick, on a `Measurement`. Rows that are not `fresh`, or not sound, are bridged."""
         dt = 0.0 if self._time is None else max(now - self._time, 0.0)
         self._time = now
         margins, guard = self.margins, self.guard
@@ -130,9 +137,9 @@ class Tracker:
         conditions[Condition.HELD] = self.hold
 
         guard.move(dt)
-        fix = self._fix((position, velocity), fresh, dt)
-        position, velocity, known = fix.position, fix.velocity, self._dead_reckoning.known
-        ours = known & self.engaged
+        fix = self._fix(now, Measurement(position, velocity, fresh, stamp), dt)
+        position, velocity, known = fix.position, fix.velocity, self._sensing.known
+        ours = known & self.engaged & ~self._sensing.sign_off.left
         drift = margins.models.drift(position, velocity)
         certified = self._certified_motion(fix, dt)
         self._watch(fix, drift, certified[0], dt)
@@ -143,9 +150,13 @@ class Tracker:
         free = self._unhindered() & ~(self._modelled & self._monitor.broken)
         margin = guard.step(self._wanted, free, ours, certified, dt)
         self._diagnose(position, margin, ours, dt)
+        conditions[Condition.SLOW_ODOMETRY] = self._sensing.slow
 
         acceleration = self._acceleration((position, velocity))
         command = self._command(acceleration - drift, ours) * known[:, None]
+        silent = lost = conditions[Condition.ODOMETRY_LOST] & self.engaged
+        if some(lost):
+            command, silent = self._signed_off(command, lost, (position, velocity), drift, dt)
         if self._any_modelled:
             acceleration = self._acceleration(certified)
             self._model_command = acceleration - margins.models.drift(*certified)
@@ -160,6 +171,7 @@ class Tracker:
             margin,
             margins.excess,
             None if margins.peers is None else margins.peers.table,
+            known & ~silent,
         )
         return self.state
 
@@ -174,6 +186,8 @@ class Tracker:
         if condition is Condition.NO_PLANE_YET and self._pair_endpoint is not None:
             awaited = self._pair_endpoint.awaited(row)[:_NAMED_PEERS]
             return "no separating plane yet with " + ", ".join(awaited)
+        if condition in _OF_ODOMETRY:
+            return self._sensing.cause(row, condition)
         if condition is Condition.BOUND_BROKEN:
             return self._monitor.cause(row)
         if condition is Condition.OUTSIDE:
@@ -187,51 +201,58 @@ class Tracker:
         """Vehicles to which no condition applies so far in this tick."""
         return first(self._conditions) == Condition.WELL.value
 
-    def _fix(self, odometry: State, fresh: Mask | None, dt: float) -> Fix:
+    def _fix(self, now: float, measured: Measurement, dt: float) -> View:
         """The state at this tick. Where it starts afresh, so does all that depends on it."""
-        reckoning, conditions = self._dead_reckoning, self._conditions
-        if fresh is None and (fix := reckoning.routine(odometry, self.engaged)):
-            return fix
-        last = self._position, self._velocity, self.state.command
-        fix = reckoning.fix(odometry, fresh, self.engaged, last, self.guard.margin, dt)
-        # A velocity that the error of odometry explains is none.
-        velocity = self._anchor_velocity(fix)
-        velocity = velocity - limit(velocity, self._velocity_error)
-        self.guard.anchor(fix.anchored, (fix.position, velocity))
+        command = self.state.command
+        if self._any_modelled:
+            command = np.where(self._modelled[:, None], self._model_command, command)
+        fix = self._sensing.step(now, dt, measured, command, self.engaged, self.guard)
+        self._sensing.note(self._conditions)
         self._monitor.interrupt(~fix.trusted)
-        self._monitor.reset(fix.anchored)
-        if self._observers is not None:
-            self._observers.reset(fix.anchored)
-        self._certified = self._certified & ~fix.anchored
-        conditions[Condition.BRIDGING] = ~fix.measured
-        conditions[Condition.ODOMETRY_LOST] = reckoning.lost
-        conditions[Condition.NOT_ENGAGED] = ~self.engaged
-        conditions[Condition.NO_ODOMETRY_YET] = ~reckoning.known
+        if some(fix.unlearned):
+            # A velocity that the error of odometry explains is none.
+            velocity = self._anchor_velocity(fix)
+            velocity = velocity - limit(velocity, self._velocity_error)
+            self.guard.anchor(fix.anchored, (fix.position, velocity))
+            self._monitor.reset(fix.unlearned)
+            if self._observers is not None:
+                self._observers.reset(fix.unlearned)
+            self._certified = self._certified & ~fix.anchored
         return fix
 
-    def _anchor_velocity(self, fix: Fix) -> Array:
+    def _signed_off(
+        self, command: Array, lost: Mask, state: State, drift: Array, dt: float
+    ) -> tuple[Array, Mask]:
+        """The commands where some odometry is `lost`, and the vehicles that get none."""
+        sign_off = self._sensing.sign_off
+        silent = sign_off.silent(lost)
+        if some(due := sign_off.due(lost, dt)):
+            room, clearance = self.guard.footprint(state), self.margins.parameters.clearance
+            leaving, last = sign_off.last_command(due, state, drift, room, clearance)
+            command = np.where(leaving[:, None], last, command)
+        return command * ~silent[:, None], silent
+
+    def _anchor_velocity(self, fix: View) -> Array:
         """The certified motion stands still until an autopilot follows it. A braking one then sets
         off from rest, as the autopilot's setpoint does."""
         follows = self.engaged & (self.guard.stop is None)
         return fix.velocity * (follows | ~self._modelled)[:, None]
 
-    def _certified_motion(self, fix: Fix, dt: float) -> State:
+    def _certified_motion(self, fix: View, dt: float) -> State:
         if not self._any_modelled:
             return fix.position, fix.velocity
-        modelled, last = self._modelled & self._dead_reckoning.known, self.state
+        modelled, last = self._modelled & self._sensing.known, self.state
         if self.guard.stop is not None:
             own = self.guard.reference[:2]
         else:
             modelled = modelled & ~fix.anchored
-            own = self.margins.models.propagate(
-                last.position, last.velocity, lambda _: self._model_command, dt
-            )
+            own = self.margins.models.held(last.position, last.velocity, self._model_command, dt)
         return (
             np.where(modelled[:, None], own[0], fix.position),
             np.where(modelled[:, None], own[1], self._anchor_velocity(fix)),
         )
 
-    def _watch(self, fix: Fix, drift: Array, certified: Array, dt: float) -> None:
+    def _watch(self, fix: View, drift: Array, certified: Array, dt: float) -> None:
         """Compare the last tick's motion with its command: for the observers, and the monitor."""
         models, monitor = self.margins.models, self._monitor
         expected = self.state.command + self._drift
@@ -249,10 +270,10 @@ class Tracker:
     def _separate(self, endpoint: PairEndpoint, now: float, certified: State) -> None:
         self.outbox = self.outbox[:0]
         if now >= endpoint.due:
-            motion = self.guard.reference, self.guard.footprint(certified)
-            self.outbox, nearby = endpoint.exchange(
-                now, *motion, self._wish, self._unhindered(), self._dead_reckoning
-            )
+            sensing = self._sensing
+            footprint = sensing.sign_off.footprint(self.guard.footprint(certified))
+            aim = self.guard.reference, footprint, self._wish, self._unhindered()
+            self.outbox, nearby = endpoint.exchange(now, *aim, sensing.adrift, sensing.known)
             if self._guarded:
                 self.margins.peers = nearby
         self._conditions[Condition.NO_PLANE_YET] = endpoint.unready

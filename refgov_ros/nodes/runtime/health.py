@@ -44,6 +44,12 @@ class Health:
             self._unsaid = self._unsaid or self._state
             self._complain(state, f"{state}: {cause}")
 
+    def wait(self, state: str, cause: str) -> None:
+        """A wait that may be a wrong setting, and so must show in the terminal too."""
+        if (WARN, state, cause) != self._state:
+            self.set(WARN, state, cause)
+            self._complain(state, f"{state}: {cause}")
+
     def reject(self, what: str, why: str) -> None:
         """Count an input that was not used."""
         self._rejected[what] = self._rejected.get(what, (0, ""))[0] + 1, why

@@ -49,7 +49,5 @@ class EventPlayer:
             self._radio.partition(event.groups)
         if event.vehicle is None or (row := self._rows.get(event.vehicle)) is None:
             return
-        if event.kind == "drop_odometry":
-            world.blind_until[row] = max(world.blind_until[row], event.at + event.seconds - 1e-9)
-        elif event.kind in ("stop_governor", "start_governor"):
+        if event.kind in ("stop_governor", "start_governor"):
             world.set_running(row, event.kind == "start_governor")

@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.launcher.plan import Setup, run_time
 from refgov_ros.nodes.runtime.base import (
@@ -84,6 +82,8 @@ class SimulatorNode(LoopNode):
         world = self._world
         if self._awaited:
             for row in self._awaited:
+                if (new := self._ports[row].widen()) is not None:
+                    self.prompt.append((new, partial(self._on_answer, row, topics.TRACKER_STATE)))
                 self._ports[row].repeat()
             self.alarm = now + _RESEND
         elif world.next_time > self._until + 1e-9 or world.lost:
@@ -140,13 +140,10 @@ class SimulatorNode(LoopNode):
         world, stamp = self._world, self._stamp
         if world.lost:
             return []
-        measured = np.zeros((len(self._ports), 2, 3))
-        state = world.sensors.measure(world.plant.position, world.plant.velocity)
-        measured[..., : state[0].shape[1]] = np.stack(state, axis=1)
-        values, blind = measured.tolist(), (world.time < world.blind_until).tolist()
         if self._clock_out is not None and self._clock_out.get_subscription_count():
             self._clock_out.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
-        left = {r: self._ports[r].send(stamp, None if blind[r] else values[r]) for r in rows}
+        measured = zip(rows, world.measure(rows), strict=True)
+        left = {row: self._ports[row].send(stamp, state) for row, state in measured}
         for row, seconds in left.items():
             world.recall(row, seconds)
         return [row for row, seconds in left.items() if not seconds]

@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 
 from refgov_ros.interfaces import topics, wire
+from refgov_ros.interfaces.odometry import OdometryWriter
+from refgov_ros.interfaces.ticks import sends_command
+from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes.runtime.base import (
     SECOND,
     Inbox,
@@ -30,12 +33,13 @@ class VehiclePort:
         self.name = name = scenario.swarm.names[index]
         self._ahead = topics.clock_offset(scenario, index)
         self._period = SECOND / scenario.swarm.vehicles[index].rate
-        self._odometry = message_type(topics.ODOM)(child_frame_id=topics.body_frame(name))
-        self._odometry.header.frame_id = scenario.frame
-        self._odom = node.publisher(topics.ODOM, topics.resolved(topics.ODOM, scenario, index))
-        gaps = any(e.kind == "drop_odometry" and e.vehicle == index for e in scenario.events)
+        self._source, self._odometry = OdometryWriter(scenario, index), b""
+        if self._source.topic.type == topics.TF.type:
+            ensure_tf()
+        self._odom = node.publisher(self._source.topic, self._source.name)
+        faults = any(index in event.misled for event in scenario.events)
         self._clock = None
-        if lockstep and gaps:
+        if lockstep and (faults or scenario.sim[index].odometry_rate):
             self._clock = node.publisher(topics.CLOCK, topics.vehicle_clock(name))
         sources = [topics.ACCEL_CMD] * (not follows)
         sources += [topics.TRACKER_STATE] * (follows or self._clock is not None)
@@ -46,6 +50,14 @@ class VehiclePort:
         self.stamp = 0  # of the tick that the tracker is to answer
         self._measured = 0  # the stamp of the last odometry
         self._opens_gap = False
+
+    def widen(self) -> Inbox | None:
+        """Listen to the tracker's states too, if that is new: some ticks have no command."""
+        topic = topics.TRACKER_STATE
+        if any(known is topic for known, _ in self.answers):
+            return None
+        self.answers.append((topic, self._node.inbox(topic, topic.of(self.name), _ANSWERS, True)))
+        return self.answers[-1][1]
 
     def missing(self) -> list[str]:
         """The nodes of this vehicle that cannot be heard yet."""
@@ -66,10 +78,7 @@ class VehiclePort:
         stamp += self._ahead
         if state is not None:
             self.stamp = self._measured = stamp
-            message = self._odometry
-            p, v = message.pose.pose.position, message.twist.twist.linear
-            (p.x, p.y, p.z), (v.x, v.y, v.z) = state
-            message.header.stamp = stamp_of(stamp)
+            self._odometry = self._source.write(stamp, *state)
         elif self._clock is None:
             return math.inf
         elif (left := self.stamp + self._period - stamp) > 5e-4 * self._period:
@@ -88,19 +97,22 @@ class VehiclePort:
                 self._clock.publish(message_type(topics.CLOCK)(clock=stamp_of(stamp)))
 
     def read(self, topic: topics.Topic, data: bytes, world: World, row: int) -> bool:
-        """Give the plant a message from `answers`. False if that is no answer."""
+        """Give the plant a message from `answers`. False if that is no answer: a state is one
+        only where no command comes with it.
+        """
         d = len(world.command[row])
         command: Sequence[float]
         if topic is topics.ACCEL_CMD:
             command = wire.acceleration(data)[:d]
-        elif not (message := deserialized(data, topic)).known:  # it has no command to give
-            command = [0.0] * d
+        elif not (message := deserialized(data, topic)).known:
+            return True
         elif self._follows and len(message.position) == len(message.velocity) == d:
             world.motion[:, row] = message.position, message.velocity
             command = message.acceleration
         else:
-            return False
+            return not sends_command(message)
         if len(command) != d or not math.isfinite(sum(command)):
             return False
         world.command[row] = command
+        world.failsafe.commanded(row, world.time)
         return True

@@ -1,16 +1,25 @@
 """What the simulator node simulates: the plant, its sensors, whose tick is next, and the judge."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from refgov_ros.control.arrays import Array
-from refgov_ros.scenario import Scenario
+from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.effort import Effort
+from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
-from refgov_ros.sim.plants import FollowingPlant, Sensors, make_plant
+from refgov_ros.sim.plants import FollowingPlant, make_plant
+from refgov_ros.sim.sources import Past, Sources
 from refgov_ros.sim.summary import Summary, summarise
+
+
+def _among(indices: list[int], events: Sequence[Event]) -> Iterator[Event]:
+    """The faults of odometry that concern these vehicles alone, by their rows."""
+    for event in events:
+        if event.misled and set(event.misled) <= set(indices):
+            yield replace(event, vehicle=None, vehicles=tuple(map(indices.index, event.misled)))
 
 
 class World:
@@ -24,14 +33,15 @@ class World:
             swarm=replace(scenario.swarm, vehicles=vehicles, edges=()),
             sim=tuple(scenario.sim[i] for i in indices),
             autopilots=tuple(scenario.autopilots[i] for i in indices),
+            events=tuple(_among(self.indices, scenario.events)),
         )
         self.plant, self._judge = make_plant(own, plant), Judge(own)
         self.follows = isinstance(self.plant, FollowingPlant)
-        self.sensors = Sensors(own, range(len(indices)))
+        self._past, self.failsafe = Past(own), Failsafe(own, self.plant)
+        self._sources = Sources(own, range(len(indices)), self._past)
         self.time = 0.0
         self.command = np.zeros(self.plant.position.shape)
         self.motion = np.stack((self.plant.position, self.plant.velocity))  # that it follows
-        self.blind_until = np.full(len(indices), -np.inf)
         self._goal = np.array([[v.target for v in vehicles], [v.offset for v in vehicles]], float)
         self._running = np.ones(len(indices), dtype=bool)  # governors
         self._retarget, self._absurd = False, scenario.swarm.absurd
@@ -59,9 +69,12 @@ class World:
         if t > self.time:
             if self.follows:
                 plant.follow(*self.motion.copy())  # type: ignore[attr-defined]
+            else:
+                command = self.failsafe.applied(command, self.time, t - self.time)
             plant.advance(command, self.time, t - self.time)
-            self._effort.add(self.command, t - self.time)
+            self._effort.add(self.failsafe.obeyed(self.command, self.time), t - self.time)
             self.time = t
+        self._past.add(t, plant.position, plant.velocity)
         if self._retarget:
             self._retarget = False
             targets, offsets = self._goal.copy()
@@ -73,6 +86,14 @@ class World:
                 rows += members
                 self._schedule(clock)
         return sorted(set(rows))
+
+    def measure(self, rows: Sequence[int]) -> list[tuple[list[float], list[float]] | None]:
+        """The position and velocity that each of these vehicles reports now, if any."""
+        asked = np.zeros(len(self.indices), dtype=bool)
+        asked[rows] = True
+        position, velocity, fresh = self._sources.measure(self.time, asked)
+        assert fresh is not None
+        return [(position[r].tolist(), velocity[r].tolist()) if fresh[r] else None for r in rows]
 
     def recall(self, row: int, seconds: float) -> None:
         """Give a vehicle one more tick after so long; none if that is 0 or infinite."""

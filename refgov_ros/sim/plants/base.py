@@ -82,6 +82,10 @@ class ModelPlant:
         state = inputs[:, :-d] + apply(self._change, inputs)
         self.position, self.velocity = state[:, :d], state[:, d:]
 
+    def uncommanded(self, t: float) -> Array:
+        """(N, d): the acceleration without a command."""
+        return self._models.acceleration(self.position, self.velocity) + self._disturbance(t)
+
     def _integrate(
         self, position: Array, velocity: Array, command: Array, t: float, dt: float, pushed: float
     ) -> tuple[Array, Array]:
@@ -112,7 +116,7 @@ def make_plant(scenario: Scenario, kind: str = "model") -> Plant:
 
 
 class Sensors:
-    """Odometry of some vehicles: the truth, plus a bias, plus noise that is uniform in a ball."""
+    """Measures some vehicles: the truth, plus a bias, plus noise that is uniform in a ball."""
 
     def __init__(self, scenario: Scenario, indices: Sequence[int]) -> None:
         settings = [scenario.sim[i] for i in indices]

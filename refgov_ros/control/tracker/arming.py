@@ -1,0 +1,45 @@
+"""Notices a vehicle that has not been armed yet, where no `engaged` topic says so."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask, norm
+from refgov_ros.control.safety.error_budget import own_errors
+from refgov_ros.control.swarm import Vehicle
+
+_STIR = 0.01  # m beyond the errors of odometry, by which a vehicle shows that it obeys
+_PULL = 2  # times that distance, from which the reference clearly asks it to move
+_PATIENCE = 0.3  # s for which it may then lag
+
+
+class Arming:
+    """Until a vehicle first moves, its failure to is no disturbance, and must teach nothing.
+
+    Its reference then waits where it is, and keeps up the command that an armed one would obey.
+    """
+
+    def __init__(self, vehicles: Sequence[Vehicle]) -> None:
+        self._stir = np.array([_STIR + 2 * own_errors(v).position for v in vehicles])
+        self._watched = np.array([not v.bounds.tracking_error for v in vehicles])
+        self.unproven = self._watched.copy()  # it has not moved yet
+        self.pulled = np.zeros(len(vehicles), dtype=bool)  # although its reference has
+        self._pulled_for = np.zeros(len(vehicles))
+        self._home = np.zeros((len(vehicles), len(vehicles[0].start)))
+
+    @property
+    def idle(self) -> Mask:
+        return self._pulled_for > _PATIENCE
+
+    def restart(self, rows: Mask) -> None:
+        self.unproven = self.unproven | (rows & self._watched)
+
+    def watch(self, position: Array, reference: Array, placed: Mask, dt: float) -> Mask:
+        """Returns the idle vehicles that now move. Those just `placed` have no reference yet."""
+        self._home = np.where(placed[:, None], position, self._home)
+        moved = norm(position - self._home) > self._stir
+        woken = self.idle & moved
+        self.unproven = self.unproven & ~moved
+        self.pulled = self.unproven & ~placed & (norm(reference - self._home) > _PULL * self._stir)
+        self._pulled_for = (self._pulled_for + dt) * self.pulled
+        return woken

@@ -1,0 +1,109 @@
+"""The tracker's view of its vehicle: where it is, whether it obeys, and whether to command it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask, some
+from refgov_ros.control.models import Models
+from refgov_ros.control.safety.guard import Guard
+from refgov_ros.control.swarm import Swarm, Vehicle
+from refgov_ros.control.tracker.arming import Arming
+from refgov_ros.control.tracker.estimation.estimator import Estimator, Measurement
+from refgov_ros.control.tracker.sign_off import SignOff
+from refgov_ros.control.tracker.statuses import MEANING, Condition
+
+
+class View(NamedTuple):
+    """The state (n, d) at a tick, and what it is good for."""
+
+    position: Array
+    velocity: Array
+    trusted: Mask  # measured on time and under our command, at the last tick too
+    anchored: Mask  # its reference starts afresh from this position
+    unlearned: Mask  # what seemed to be a disturbance is to be forgotten
+
+
+class Sensing:
+    """Joins the estimator, the watch for arming, and the sign-off."""
+
+    def __init__(self, swarm: Swarm, vehicles: Sequence[Vehicle], models: Models) -> None:
+        self._estimator = Estimator(swarm, vehicles, models)
+        self._arming, self.sign_off = Arming(vehicles), SignOff(vehicles)
+        self._models = models
+        self.adrift = np.zeros(len(vehicles), dtype=bool)  # not engaged at the last tick
+        rest = np.zeros((len(vehicles), swarm.dimension))
+        self.view = View(rest, rest, self.adrift, self.adrift, self.adrift)
+
+    @property
+    def known(self) -> Mask:
+        return self._estimator.known
+
+    @property
+    def lost(self) -> Mask:
+        return self._estimator.cadence.lost | self.sign_off.left
+
+    def restart(self, rows: Mask) -> None:
+        self._estimator.restart(rows)
+        self._arming.restart(rows)
+        self.sign_off.cancel(rows)
+
+    def step(
+        self,
+        now: float,
+        dt: float,
+        measured: Measurement,
+        command: Array,
+        engaged: Mask,
+        guard: Guard,
+    ) -> View:
+        """`command` (n, d) is the one of `dt` seconds ago."""
+        sign_off, arming, last = self.sign_off, self._arming, self.view
+        if some(sign_off.left):
+            sign_off.cancel(~engaged)
+            own = sign_off.expected(last.velocity, self._models.drift(*last[:2]), dt)
+            command = np.where(sign_off.left[:, None], own, command)
+        if some(disobeys := self.adrift | arming.idle):
+            command = np.where(disobeys[:, None], -self._models.drift(*last[:2]), command)
+        fix = self._estimator.step(now, dt, measured, command, engaged, engaged & ~sign_off.left)
+        anchored = fix.afresh | (fix.current & self.adrift) | ~engaged
+        if some(fix.found):  # the way back to the old reference may no longer be clear
+            anchored |= fix.found & (guard.margin(fix[:2]) < 0)
+        if some(sign_off.left):
+            anchored = (anchored & ~sign_off.left) | sign_off.resume(fix.current, fix.velocity, dt)
+        unlearned = anchored
+        if some(arming.unproven):
+            placed = anchored | ~self.known
+            anchored = anchored | arming.watch(fix.position, guard.reference.position, placed, dt)
+            unlearned = anchored | arming.pulled
+        self.adrift = ~engaged
+        trusted = fix.trusted & ~unlearned & ~sign_off.left
+        self.view = View(fix.position, fix.velocity, trusted, anchored, unlearned)
+        return self.view
+
+    def note(self, conditions: Mask) -> None:
+        """Fill in the conditions of this tick that concern the odometry."""
+        estimator = self._estimator
+        conditions[Condition.NO_ODOMETRY_YET] = ~estimator.known
+        conditions[Condition.NOT_ENGAGED] = self.adrift
+        conditions[Condition.ODOMETRY_LOST] = lost = self.lost
+        conditions[Condition.NOT_ARMED] = self._arming.idle & ~lost
+        conditions[Condition.ODOMETRY_REFUSED] = estimator.refused
+        conditions[Condition.BRIDGING] = estimator.cadence.overdue
+
+    @property
+    def slow(self) -> Mask:
+        return self._estimator.cadence.slow
+
+    def cause(self, row: int, condition: Condition) -> str:
+        """Of a condition that concerns the odometry."""
+        estimator = self._estimator
+        if condition is Condition.SLOW_ODOMETRY:
+            rate = estimator.cadence.rate(row)
+            return f"the odometry comes at {rate:.0f} Hz; set odometry.rate to no more than that"
+        if estimator.screen.fault[row]:
+            return estimator.screen.cause(row)
+        if not estimator.cadence.lost[row]:
+            return "the odometry is back; waiting for the vehicle to come to rest"
+        return MEANING[condition][1]
