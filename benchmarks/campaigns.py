@@ -10,7 +10,8 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from refgov_ros.sim.campaigns import cluttered, families, worlds
+from refgov_ros.scenario import parse
+from refgov_ros.sim.campaigns import cluttered, families, sensors, worlds
 from refgov_ros.sim.campaigns.campaign import Run, campaign
 
 # The cases, how many, the share that must arrive, and within how many metres.
@@ -47,6 +48,18 @@ CAMPAIGNS |= {
     "sparse_maze": (worlds.sparse_maze, 100, 0.98, math.inf),
     "dense_maze": (worlds.dense_maze, 100, 0.9, math.inf),
 }
+# On odometry that is slow, late or partial: sound, and with faults.
+CAMPAIGNS |= {
+    "sources": (sensors.sources, 200, 0.98, math.inf),
+    "sensor_faults": (sensors.sensor_faults, 500, 0.98, math.inf),
+}
+_DISBELIEF = ("odometry_refused", "odometry_lost")
+
+
+def wrongly_refused(run: Run) -> bool:
+    """Whether a tracker disbelieved its odometry in a case that has no fault of it."""
+    said = any(notice.status in _DISBELIEF for notice in run.summary.notices)
+    return said and not any(event.misled for event in parse(run.text, verify=False).events)
 
 
 def describe(runs: list[Run], within: float) -> list[str]:
@@ -57,7 +70,8 @@ def describe(runs: list[Run], within: float) -> list[str]:
         ", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()),
         f"{sum(s.worst_distance <= within for s in summaries)} within {within:g} m, "
         * math.isfinite(within)
-        + f"{sum(s.infeasible for s in summaries)} infeasible at some time",
+        + f"{sum(s.infeasible for s in summaries)} infeasible at some time, "
+        f"{sum(map(wrongly_refused, runs))} with sound odometry refused",
         f"least clearance {min(s.min_clearance for s in summaries):.3g} m, "
         f"least separation {min(s.min_separation or math.inf for s in summaries):.6g} m",
     ]
@@ -74,7 +88,7 @@ def describe(runs: list[Run], within: float) -> list[str]:
 def passes(runs: list[Run], share: float, within: float) -> bool:
     arrived = [r.outcome == "arrived" and r.summary.worst_distance <= within for r in runs]
     explained = all(a or r.outcome == "stalled" for a, r in zip(arrived, runs, strict=True))
-    safe = all(run.outcome != "unsafe" for run in runs)
+    safe = all(run.outcome != "unsafe" and not wrongly_refused(run) for run in runs)
     return safe and sum(arrived) >= share * len(runs) and (explained or not share)
 
 
@@ -96,7 +110,7 @@ def main(
         flown = campaign(cases, seeds, settle, jobs, watch_limits=True)
         for run in track(flown, name, len(seeds), console=Console(stderr=True), transient=True):
             done.append(run)
-            if keep and run.outcome != "arrived":
+            if keep and (run.outcome != "arrived" or wrongly_refused(run)):
                 keep.mkdir(parents=True, exist_ok=True)
                 (keep / f"{name}-{run.outcome}-{run.seed}.yaml").write_text(run.text)
         met = passes(done, share, within)

@@ -22,6 +22,7 @@ _NOTHING = replace(
     Verdict(**dict.fromkeys(field.name for field in fields(Verdict))),  # type: ignore[arg-type]
     converged=False,
     max_speed=np.nan,
+    entered=(),
 )
 
 

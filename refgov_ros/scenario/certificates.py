@@ -11,8 +11,8 @@ from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
+from refgov_ros.scenario import certificates_odometry, certificates_routes
 from refgov_ros.scenario import certificates_paper as paper
-from refgov_ros.scenario import certificates_routes
 from refgov_ros.scenario.autopilot import check_flight
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, Status, place
 from refgov_ros.scenario.optimum import NoSafePoint, Optimum, Solver, optimum
@@ -37,6 +37,7 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
         *findings,
         _sampled_loop(swarm, allowed),
         _clearance(swarm, allowed),
+        *certificates_odometry.odometry(swarm),
         _start_margins(swarm, margins),
         *_separation(scenario, allowed),
         *certificates_routes.bodies(swarm),
@@ -44,6 +45,7 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
         *_resting_place(scenario, allowed, best),
         *holdable,
         *_simulated_errors(scenario),
+        *certificates_odometry.simulated_odometry(scenario),
         paper.compatibility(best, all(finding.status != NOT_MET for finding in holdable)),
         paper.small_gain(swarm, solver, best),
         *paper.boundary_equilibria(swarm, solver, best),
@@ -117,7 +119,9 @@ def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
         f"The least is {margins.min():.3g} m^2/s^2: {name} starts "
         f"{rows[name]['distance']:.3g} m from '{rows[name]['constraint']}'."
     )
-    if margins.min() < 0:
+    if rows[name]["distance"] < 0:
+        text += " That is outside: it enters first, and the guarantee begins once it is clear."
+    elif margins.min() < 0:
         text += " That is within its clearance: safety is not guaranteed until it has moved clear."
     status: Status = PROVED if margins.min() >= 0 else NOT_MET
     return Finding("start_margins", status, text, {"vehicles": rows})

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.geometry.clutter import Clutter
 from refgov_ros.control.swarm import Swarm
+from refgov_ros.scenario.entry import JUST_OUTSIDE, may_enter
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
 from refgov_ros.scenario.problem import shapes_and_users
 from refgov_ros.scenario.reader import Key, Refusal
@@ -69,13 +70,18 @@ def _require_inside(swarm: Swarm, starts: Array) -> None:
     radii = np.array([v.radius for v in swarm.vehicles])
     for rule, shape, who in shapes_and_users(swarm.vehicles):
         distances = shape.distance(starts[who]) - radii[who]
-        if distances.min() < -_rounding(starts):
-            index, depth = who[distances.argmin()], -distances.min()
+        for place in np.flatnonzero(distances < -_rounding(starts)):
+            index, depth = who[place], -distances[place]
+            if may_enter(swarm.vehicles[index], starts[index]) and swarm.law.robust:
+                continue
             name = swarm.names[index]
             rule = shape.name(starts[index]) if isinstance(shape, Clutter) else rule
             cause = f"{name} starts outside the safe set: it breaks '{rule}' by {depth:.3g} m"
             if radii[index]:
                 cause += f", with its radius of {radii[index]:g} m"
+            cause += (
+                f"; the robust law enters from under a floor, or {JUST_OUTSIDE:g} m outside a fence"
+            )
             raise Refusal(("vehicles", name, "start"), cause)
 
 

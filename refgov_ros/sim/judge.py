@@ -11,6 +11,7 @@ from refgov_ros.control.geometry.fence import FAR, Fence
 from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
+from refgov_ros.sim.entrance import Entrance
 
 _ALL_PAIRS = 40  # vehicles up to which every pair is measured
 _BLOCK = 20_000  # vehicle samples judged at a time
@@ -49,6 +50,8 @@ class Verdict:
     closest: Closest | None  # where `min_clearance` was
     closest_pair: Closest | None
     violation: Closest | None  # the first
+    # Of each vehicle that started outside: by how much, and when it was in. It counts from then.
+    entered: tuple[Closest, ...]
 
 
 class Judge:
@@ -63,6 +66,8 @@ class Judge:
         self._fence = Fence(vehicles)
         self._error_budgets = error_budgets(self._swarm, list(vehicles))
         self._rounding = 2e-13 * self._swarm.extent
+        clearances = np.array([budget.clearance for budget in self._error_budgets])
+        self._entrance = Entrance(self._swarm, clearances, self._rounding)
         self._block = max(2, min(_BLOCK // len(vehicles), 200))
         self._pairs = np.triu_indices(min(len(vehicles), _ALL_PAIRS), 1)
         self._samples: list[tuple[float, Array, Array, Mask]] = []
@@ -129,10 +134,16 @@ class Judge:
         t, position, *_ = self._samples[-1]
         away = self.distances(position)
         converged = away is not None and bool((away <= self._allowed[self._counted]).all())
+        entries = {i: self._entry(i) for i in sorted(self._entrance.entries)}
+        outside = [found for i, found in entries.items() if i not in self._entrance.entered]
+        violation = min(outside, key=lambda found: found.time, default=self._violation)
+        closest = min(
+            filter(None, (self._closest, *outside)), key=lambda c: c.distance, default=None
+        )
         return Verdict(
-            safe=self._violation is None,
+            safe=violation is None,
             converged=converged,
-            min_clearance=self._closest.distance if self._closest else None,
+            min_clearance=closest.distance if closest else None,
             min_separation=self._closest_pair.distance if self._closest_pair else None,
             separation=self._swarm.separation,
             optimum=self.optimum,
@@ -141,10 +152,18 @@ class Judge:
             settling_time=self._settled if converged else None,
             duration=t,
             max_speed=self._speed,
-            closest=self._closest,
+            closest=closest,
             closest_pair=self._closest_pair,
-            violation=self._violation,
+            violation=violation,
+            entered=tuple(found for found in entries.values() if found not in outside),
         )
+
+    def _entry(self, vehicle: int) -> Closest:
+        """At the time of its start, if it never entered."""
+        position, time, distances = self._entrance.entries[vehicle]
+        wall = self._fence.name(vehicle, int(distances.argmin()), position)
+        time = self._entrance.entered.get(vehicle, time)
+        return Closest(float(distances.min()), time, self._swarm.names[vehicle], wall)
 
     def _flush(self) -> None:
         if len(self._samples) == self._judged:
@@ -178,6 +197,7 @@ class Judge:
 
     def _judge_fence(self, times: Array, positions: Array, absent: Mask) -> None:
         distances = self._fence.distances(positions)
+        self._entrance.excuse(times, positions, distances, ~absent)
         distances[absent] = FAR
 
         def at(index: np.intp) -> Closest:

@@ -32,6 +32,7 @@ class Margins:
         self.limited = bool(limited.any())
         self.pulled = not self.models.free and bool(limited[:, ACCEL].any())  # holding takes thrust
         self.excess = np.zeros(len(vehicles))
+        self.entering = np.zeros(len(vehicles), dtype=bool)  # from outside, and not yet certified
         self.peers = PeerTable.blank(swarm, len(vehicles)) if swarm.separation else None
 
     @property

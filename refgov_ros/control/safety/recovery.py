@@ -10,6 +10,9 @@ from refgov_ros.control.swarm import Swarm
 
 _SHARES = (1.0, 0.5, 0.25, 0.1, 0.01, 0.0)  # of the standoff, tried in turn where room is short
 _ROUNDING = 1e-13  # of the coordinates
+# A vehicle that starts outside aims deeper. On its bare standoff it would have to come to a
+# perfect rest before it had a certificate.
+_ENTRY_DEPTH, _ENTRY_SHARE = 0.1, 0.05  # m, or this share of the scene if that is less
 
 
 def retreat(margins: Margins, reference: Array, able: Mask, swarm: Swarm) -> Array | None:
@@ -18,11 +21,13 @@ def retreat(margins: Margins, reference: Array, able: Mask, swarm: Swarm) -> Arr
     None if no vehicle that is `able` to move needs one.
     """
     normals, distances = margins.boundaries(reference)
-    lost = able & (distances.min(axis=1) < margins.parameters.clearance - _ROUNDING * swarm.extent)
+    depth = margins.entering * min(_ENTRY_DEPTH, _ENTRY_SHARE * swarm.scale)
+    needed = margins.parameters.clearance + depth / 2 - _ROUNDING * swarm.extent
+    lost = able & (distances.min(axis=1) < needed)
     if not lost.any():
         return None
     moves = np.zeros(reference.shape)
-    wanted = np.maximum(margins.parameters.standoff, FLOOR * swarm.scale)
+    wanted = np.maximum(margins.parameters.standoff, FLOOR * swarm.scale) + depth
     for share in _SHARES:
         bounds = distances[lost] - share * wanted[lost, None]
         found = project(moves[lost], normals[lost], bounds)

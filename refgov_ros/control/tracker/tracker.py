@@ -218,6 +218,8 @@ class Tracker:
             if self._observers is not None:
                 self._observers.reset(fix.unlearned)
             self._certified = self._certified & ~fix.anchored
+            outside = row_min(self.margins.fence.distances(fix.position)) < -self._position_error
+            self.margins.entering = np.where(fix.anchored, outside, self.margins.entering)
         return fix
 
     def _signed_off(
@@ -285,6 +287,8 @@ class Tracker:
         late = dt > _LATE * self.margins.parameters.tick
         alarm = late | self._monitor.broken
         self._certified = (self._certified & ~alarm & ~self.guard.retreating) | holds
+        if some(self.margins.entering):
+            self.margins.entering = self.margins.entering & ~holds
         if every(holds & ~alarm):
             return
         flying = ours & ~conditions[Condition.ODOMETRY_LOST]

@@ -43,6 +43,11 @@ def scatter(
     return points
 
 
+def anywhere(_: int, points: Array) -> Array:
+    """For `scatter`."""
+    return np.ones(len(points), dtype=bool)
+
+
 def partition(random: Generator, names: Sequence[str], start: float, end: float) -> list[Document]:
     """Events that cut a random group off, and heal it."""
     cut = random.permutation(len(names))[: random.integers(1, len(names))]

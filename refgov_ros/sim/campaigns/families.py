@@ -8,7 +8,7 @@ from numpy.random import Generator
 from refgov_ros.control.arrays import Array, norm, row_min, unit
 from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.scenario import Scenario, from_mapping
-from refgov_ros.sim.campaigns.cases import Document, outage, partition, scatter
+from refgov_ros.sim.campaigns.cases import Document, anywhere, outage, partition, scatter
 from refgov_ros.sim.campaigns.limits import add_limits
 
 GAINS: tuple[Document, ...] = ({"kp": 4, "kd": 4}, {"kp": [1, 8, 4], "kd": [3, 5, 4]})
@@ -86,10 +86,6 @@ class _Scene:
 
     def build(self) -> Scenario:
         return from_mapping(self.document, f"seed {self.document['seed']}")
-
-
-def _anywhere(_: int, points: Array) -> Array:
-    return np.ones(len(points), dtype=bool)
 
 
 def _polygon(random: Generator, radius: float) -> Array:
@@ -182,7 +178,7 @@ def _reshuffled(family: int, seed: int, limited: bool) -> _Scene:
     half = np.full(d, apart * random.uniform(1.1, 2) * count ** (1 / d))
     scene.room(half[0] + 1)
     for key in ("start", "offset"):
-        scene.set(key, scatter(random, count, (-half, half), _anywhere, 1.2 * apart))
+        scene.set(key, scatter(random, count, (-half, half), anywhere, 1.2 * apart))
     scene.aim(random.uniform(-1.5, 1.5, d), 1)
     scene.document.update(separation=SEPARATION, tolerance=0.015)
     return scene

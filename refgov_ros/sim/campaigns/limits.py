@@ -30,10 +30,10 @@ def add_limits(random: Generator, vehicles: Document, dimension: int, extent: fl
         vehicle["sim"] = {"tick_jitter": _LATEST_TICK * late}
         if bounded:
             vehicle["bounds"] = bounds
-            vehicle["sim"] |= _errors(random, bounds, dimension)
+            vehicle["sim"] |= errors_at(random, bounds, dimension)
 
 
-def _errors(random: Generator, bounds: Document, dimension: int) -> Document:
+def errors_at(random: Generator, bounds: Document, dimension: int) -> Document:
     """Each error reaches its bound: part of it is steady, and the rest varies."""
     push, position, velocity = unit(random.standard_normal((3, dimension)))
     steady = random.random(3)
