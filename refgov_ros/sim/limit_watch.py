@@ -51,3 +51,5 @@ class LimitWatch(Observer):
         jerk = norm(acceleration - self._acceleration[who]) / (t - self._time[who])
         self.greatest[_JERK, who] = np.maximum(self.greatest[_JERK, who], jerk)
         self._acceleration[who], self._time[who] = acceleration, t
+        # A reference that no command follows is flown by nothing, and will start afresh.
+        self._time[who[~batch.tracker.state.commands]] = -np.inf
