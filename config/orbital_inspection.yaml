@@ -8,6 +8,7 @@ frame: hill
 defaults:
   model: {type: hcw, omega: 0.001027}
   tracker: {kp: 0.0025, kd: 0.1, rate: 2, max_gap: 2}
+  odometry: {on_loss: coast}  # a spacecraft cannot hover by itself
   cost: {target: [0, 0, 0]}
   limits: {accel: 0.0833, speed: 1}  # 1 N / 12 kg
   bounds: {disturbance: 1.0e-4, position_error: 0.05, velocity_error: 0.002}

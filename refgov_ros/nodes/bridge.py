@@ -18,6 +18,7 @@ from refgov_ros.backends.bridge import REQUESTS, Bridge, Request
 from refgov_ros.backends.link import LinkSetup, VehicleState
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.odometry import OdometryReader
+from refgov_ros.interfaces.ticks import sends_command
 from refgov_ros.launcher.backends import BackendEntry
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.certified_motion import motion_of
@@ -87,6 +88,9 @@ class BridgeNode(Node):
         bridge, now = self._bridge, self._vehicle_time()
         # A tracker that stands by offers the measured position, and to follow that is to drift.
         if not message.known or (bridge.engaged and not message.engaged):
+            return
+        # Nor is a command of zero one to fly, where it stands for none.
+        if not (self._brakes or sends_command(message) or bridge.vehicle.bounds.tracking_error):
             return
         try:
             inputs.require_frame(message.header.frame_id, self._scenario)

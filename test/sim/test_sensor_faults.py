@@ -12,7 +12,7 @@ from refgov_ros.errors import InputError
 from refgov_ros.scenario import from_mapping
 from refgov_ros.sim.campaigns import sensors
 from refgov_ros.sim.campaigns.campaign import fly
-from refgov_ros.sim.runner import simulate
+from refgov_ros.sim.runner import Flight, Observer, simulate
 
 CAUSES = {
     "frozen": "the pose is frozen",
@@ -87,12 +87,20 @@ def test_a_blind_vehicle_is_left_to_its_own_failsafe_unless_it_coasts(on_loss, s
     assert track.at(1.54).status[0] == Status.ODOMETRY_LOST
 
 
+class Tailgater(Observer):
+    """A wrong governor for v2, that asks for full speed ahead whatever is there."""
+
+    def governed(self, t, batch, speaks):
+        ahead = np.array([[3.0, 0.0]] * 2)
+        batch.tracker.request(t, ahead, 10 * ahead, batch.indices == 1)
+
+
 @pytest.mark.parametrize("keeps", [True, False], ids=["kept", "twin"])
 def test_a_vehicle_that_was_left_keeps_the_room_of_its_whole_stop(keeps, monkeypatch):
-    """Its failsafe brakes harder than its smooth stop, and the one behind wants to pass."""
+    """Its failsafe brakes harder than `limits.accel`, and the one behind presses on."""
     if not keeps:
         monkeypatch.setattr(SignOff, "footprint", lambda self, now: now)
-    keys = {"tracker": {"rate": 50}, "limits": {"speed": 3, "accel": 4, "jerk": 2}}
+    keys = {"tracker": {"rate": 50}, "limits": {"speed": 3, "accel": 1}}
     scenario = swarm(
         [(-9, 0), (-13, 0)],
         (15, 0),
@@ -103,10 +111,12 @@ def test_a_vehicle_that_was_left_keeps_the_room_of_its_whole_stop(keeps, monkeyp
         constraints={"lane": {"type": "box", "min": [-16, -0.6], "max": [16, 0.6]}},
         events=[
             {"at": 2.5, "drop_odometry": "v1", "seconds": 99},
-            {"at": 2.5, "offsets": {"v2": [4, 0]}},
         ],
     )
-    assert simulate(scenario, 10).safe is keeps
+    flight = Flight(scenario, observers=[Tailgater()])
+    flight._failsafe._accel[:] = 10
+    flight.run(9)
+    assert flight.summary().safe is keeps
 
 
 @pytest.mark.parametrize("seed", [3])

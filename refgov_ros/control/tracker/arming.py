@@ -9,7 +9,7 @@ from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.swarm import Vehicle
 
 _STIR = 0.01  # m beyond the errors of odometry, by which a vehicle shows that it obeys
-_PULL = 2  # times that distance, from which the reference clearly asks it to move
+_CLEARLY = 2  # times that distance
 _PATIENCE = 0.3  # s for which it may then lag
 
 
@@ -23,23 +23,34 @@ class Arming:
         self._stir = np.array([_STIR + 2 * own_errors(v).position for v in vehicles])
         self._watched = np.array([not v.bounds.tracking_error for v in vehicles])
         self.unproven = self._watched.copy()  # it has not moved yet
-        self.pulled = np.zeros(len(vehicles), dtype=bool)  # although its reference has
-        self._pulled_for = np.zeros(len(vehicles))
-        self._home = np.zeros((len(vehicles), len(vehicles[0].start)))
+        self.doubted = np.zeros(len(vehicles), dtype=bool)  # although it clearly should have
+        self._doubted_for = np.zeros(len(vehicles))
+        # Where it stands, and the motion that it owes since its reference left there.
+        self._home, self._owed, self._owed_velocity = np.zeros(
+            (3, len(vehicles), len(vehicles[0].start))
+        )
 
     @property
     def idle(self) -> Mask:
-        return self._pulled_for > _PATIENCE
+        return self._doubted_for > _PATIENCE
 
     def restart(self, rows: Mask) -> None:
         self.unproven = self.unproven | (rows & self._watched)
 
-    def watch(self, position: Array, reference: Array, placed: Mask, dt: float) -> Mask:
-        """Returns the idle vehicles that now move. Those just `placed` have no reference yet."""
+    def watch(
+        self, position: Array, reference: Array, expected: Array, placed: Mask, dt: float
+    ) -> Mask:
+        """Returns the idle vehicles that now move. Those just `placed` have no reference yet.
+
+        `expected` (n, d) is the acceleration that the last command should have given.
+        """
         self._home = np.where(placed[:, None], position, self._home)
         moved = norm(position - self._home) > self._stir
         woken = self.idle & moved
         self.unproven = self.unproven & ~moved
-        self.pulled = self.unproven & ~placed & (norm(reference - self._home) > _PULL * self._stir)
-        self._pulled_for = (self._pulled_for + dt) * self.pulled
+        pulled = self.unproven & ~placed & (norm(reference - self._home) > self._stir)
+        self._owed_velocity = (self._owed_velocity + expected * dt) * pulled[:, None]
+        self._owed = (self._owed + self._owed_velocity * dt) * pulled[:, None]
+        self.doubted = norm(self._owed) > _CLEARLY * self._stir
+        self._doubted_for = (self._doubted_for + dt) * self.doubted
         return woken

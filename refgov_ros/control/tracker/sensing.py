@@ -64,9 +64,10 @@ class Sensing:
             sign_off.cancel(~engaged)
             own = sign_off.expected(last.velocity, self._models.drift(*last[:2]), dt)
             command = np.where(sign_off.left[:, None], own, command)
+        obeyed = command
         if some(disobeys := self.adrift | arming.idle):
-            command = np.where(disobeys[:, None], -self._models.drift(*last[:2]), command)
-        fix = self._estimator.step(now, dt, measured, command, engaged, engaged & ~sign_off.left)
+            obeyed = np.where(disobeys[:, None], -self._models.drift(*last[:2]), command)
+        fix = self._estimator.step(now, dt, measured, obeyed, engaged, engaged & ~sign_off.left)
         anchored = fix.afresh | (fix.current & self.adrift) | ~engaged
         if some(fix.found):  # the way back to the old reference may no longer be clear
             anchored |= fix.found & (guard.margin(fix[:2]) < 0)
@@ -74,9 +75,10 @@ class Sensing:
             anchored = (anchored & ~sign_off.left) | sign_off.resume(fix.current, fix.velocity, dt)
         unlearned = anchored
         if some(arming.unproven):
-            placed = anchored | ~self.known
-            anchored = anchored | arming.watch(fix.position, guard.reference.position, placed, dt)
-            unlearned = anchored | arming.pulled
+            placed, expected = anchored | ~self.known, command + self._models.drift(*last[:2])
+            woken = arming.watch(fix.position, guard.reference.position, expected, placed, dt)
+            anchored = anchored | woken
+            unlearned = anchored | arming.doubted
         self.adrift = ~engaged
         trusted = fix.trusted & ~unlearned & ~sign_off.left
         self.view = View(fix.position, fix.velocity, trusted, anchored, unlearned)

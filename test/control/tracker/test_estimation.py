@@ -152,6 +152,12 @@ def test_a_vehicle_that_is_armed_late_has_learned_nothing_and_sets_off(noise):
     assert bench.past[-1][1][0, 0] > 1.8
 
 
+def test_a_vehicle_with_soft_gains_is_not_taken_for_unarmed():
+    track, soft = Track(), {"tracker": {"kp": 0.25, "kd": 1, "rate": 20}}
+    flown(swarm([(0, 0)], (0.2, 0), defaults=soft), 5, observers=[track])
+    assert {state.status[0] for state in track.states[1:]} == {Status.OK}
+
+
 def test_check_says_what_the_estimate_costs_and_what_a_simulation_hides():
     def findings(**keys):
         return {found.name: found for found in certify(hop(bounds=BOUNDS, **keys))[1]}
