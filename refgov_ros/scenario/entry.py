@@ -7,7 +7,7 @@ from refgov_ros.control.geometry.shapes import Constraint, Polytope
 from refgov_ros.control.geometry.solids import Solid
 from refgov_ros.control.swarm import Vehicle
 
-JUST_OUTSIDE = 0.5  # m beyond a fence
+JUST_OUTSIDE = 0.4  # m beyond a fence
 _UPRIGHT = 0.99  # the z of a floor's normal, at least
 
 

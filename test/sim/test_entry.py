@@ -19,7 +19,7 @@ BRAKES = {"tracker": {"rate": 50}, "limits": {"speed": 2, "accel": 4}}
     [
         ((0, 0, 0), (1, 0, 3), HALL, BRAKES),
         ((0, 0, 1.7), (0, 0, 2.3), HALL, {"tracker": {"rate": 50}}),
-        ((3.4, 0, 0), (1, 0, 3), HALL, BRAKES | {"bounds": {"disturbance": 0.2}}),
+        ((3.3, 0, 0), (1, 0, 3), HALL, BRAKES | {"bounds": {"disturbance": 0.2}}),
         ((1, 0.3), (-1, -1), {"ell": {"type": "polygon", "vertices": ELL}}, BRAKES),
     ],
     ids=["under the floor", "holding", "under it and beside", "of a fence that is not convex"],

@@ -6,7 +6,8 @@ from sensor_scenes import FAULTS, crossings
 from swarms import BOUNDS, Track, flown, room, said, swarm
 
 from refgov_ros.control.status import Status
-from refgov_ros.control.tracker.estimation.screen import LASTING, Screen
+from refgov_ros.control.tracker.estimation.refusals import LASTING
+from refgov_ros.control.tracker.estimation.screen import Screen
 from refgov_ros.control.tracker.sign_off import SignOff
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import from_mapping
@@ -117,6 +118,18 @@ def test_a_vehicle_that_was_left_keeps_the_room_of_its_whole_stop(keeps, monkeyp
     flight._failsafe._accel[:] = 10
     flight.run(9)
     assert flight.summary().safe is keeps
+
+
+@pytest.mark.parametrize("keys", [{}, NOISY], ids=["exact", "noisy"])
+def test_the_short_cut_for_the_usual_tick_changes_nothing(keys, monkeypatch):
+    scenario = from_mapping(
+        crossings([("frozen", False), ("zero twist", True)], **keys), verify=False
+    )
+    tracks = Track(), Track()
+    flown(scenario, 11, observers=tracks[:1])
+    monkeypatch.setattr(Screen, "plainly_sound", lambda *_: False)
+    flown(scenario, 11, observers=tracks[1:])
+    assert tracks[0].positions == pytest.approx(tracks[1].positions, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", [3])

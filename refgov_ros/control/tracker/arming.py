@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Mask, norm
+from refgov_ros.control.arrays import Array, Mask, norm, some
 from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.swarm import Vehicle
 
@@ -36,6 +36,13 @@ class Arming:
 
     def restart(self, rows: Mask) -> None:
         self.unproven = self.unproven | (rows & self._watched)
+
+    def undisturbed(self, position: Array, reference: Array) -> bool:
+        """Whether `watch` would find nothing: no unproven vehicle has moved, nor its reference."""
+        if not some(self.unproven):
+            return True
+        away = norm(np.array([position, reference]) - self._home).max(axis=0)
+        return not some(self.unproven & (away > self._stir))
 
     def watch(
         self, position: Array, reference: Array, expected: Array, placed: Mask, dt: float

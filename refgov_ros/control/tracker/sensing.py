@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Mask, some
+from refgov_ros.control.arrays import Array, Mask, every, some
 from refgov_ros.control.models import Models
 from refgov_ros.control.safety.guard import Guard
 from refgov_ros.control.swarm import Swarm, Vehicle
@@ -35,6 +35,7 @@ class Sensing:
         self.adrift = np.zeros(len(vehicles), dtype=bool)  # not engaged at the last tick
         rest = np.zeros((len(vehicles), swarm.dimension))
         self.view = View(rest, rest, self.adrift, self.adrift, self.adrift)
+        self._calm = False  # whether every vehicle was trusted at the last tick
 
     @property
     def known(self) -> Mask:
@@ -48,6 +49,25 @@ class Sensing:
         self._estimator.restart(rows)
         self._arming.restart(rows)
         self.sign_off.cancel(rows)
+
+    def routine(
+        self,
+        now: float,
+        dt: float,
+        measured: Measurement,
+        acceleration: Array,
+        engaged: Mask,
+        guard: Guard,
+    ) -> View | None:
+        """The usual tick, to which no condition applies; None if this is not one."""
+        if not (self._calm and every(engaged)):
+            return None
+        if not self._arming.undisturbed(measured.position, guard.reference.position):
+            return None
+        if not self._estimator.routine(now, dt, measured, acceleration):
+            return None
+        self.view = View(*measured[:2], *self.view[2:])
+        return self.view
 
     def step(
         self,
@@ -82,6 +102,7 @@ class Sensing:
         self.adrift = ~engaged
         trusted = fix.trusted & ~unlearned & ~sign_off.left
         self.view = View(fix.position, fix.velocity, trusted, anchored, unlearned)
+        self._calm = every(trusted)
         return self.view
 
     def note(self, conditions: Mask) -> None:
@@ -93,10 +114,7 @@ class Sensing:
         conditions[Condition.NOT_ARMED] = self._arming.idle & ~lost
         conditions[Condition.ODOMETRY_REFUSED] = estimator.refused
         conditions[Condition.BRIDGING] = estimator.cadence.overdue
-
-    @property
-    def slow(self) -> Mask:
-        return self._estimator.cadence.slow
+        conditions[Condition.SLOW_ODOMETRY] = estimator.cadence.slow
 
     def cause(self, row: int, condition: Condition) -> str:
         """Of a condition that concerns the odometry."""
@@ -104,8 +122,8 @@ class Sensing:
         if condition is Condition.SLOW_ODOMETRY:
             rate = estimator.cadence.rate(row)
             return f"the odometry comes at {rate:.0f} Hz; set odometry.rate to no more than that"
-        if estimator.screen.fault[row]:
-            return estimator.screen.cause(row)
+        if estimator.screen.refusals.fault[row]:
+            return estimator.screen.refusals.cause(row)
         if not estimator.cadence.lost[row]:
             return "the odometry is back; waiting for the vehicle to come to rest"
         return MEANING[condition][1]

@@ -150,13 +150,14 @@ class Tracker:
         free = self._unhindered() & ~(self._modelled & self._monitor.broken)
         margin = guard.step(self._wanted, free, ours, certified, dt)
         self._diagnose(position, margin, ours, dt)
-        conditions[Condition.SLOW_ODOMETRY] = self._sensing.slow
 
         acceleration = self._acceleration((position, velocity))
         command = self._command(acceleration - drift, ours) * known[:, None]
-        silent = lost = conditions[Condition.ODOMETRY_LOST] & self.engaged
-        if some(lost):
+        commands = known
+        if some(lost := conditions[Condition.ODOMETRY_LOST]):
+            lost = lost & self.engaged
             command, silent = self._signed_off(command, lost, (position, velocity), drift, dt)
+            commands = known & ~silent
         if self._any_modelled:
             acceleration = self._acceleration(certified)
             self._model_command = acceleration - margins.models.drift(*certified)
@@ -171,7 +172,7 @@ class Tracker:
             margin,
             margins.excess,
             None if margins.peers is None else margins.peers.table,
-            known & ~silent,
+            commands,
         )
         return self.state
 
@@ -206,8 +207,11 @@ class Tracker:
         command = self.state.command
         if self._any_modelled:
             command = np.where(self._modelled[:, None], self._model_command, command)
-        fix = self._sensing.step(now, dt, measured, command, self.engaged, self.guard)
-        self._sensing.note(self._conditions)
+        sensing, flight = self._sensing, (self.engaged, self.guard)
+        if fix := sensing.routine(now, dt, measured, command + self._drift, *flight):
+            return fix
+        fix = sensing.step(now, dt, measured, command, *flight)
+        sensing.note(self._conditions)
         self._monitor.interrupt(~fix.trusted)
         if some(fix.unlearned):
             # A velocity that the error of odometry explains is none.

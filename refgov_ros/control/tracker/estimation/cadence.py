@@ -40,6 +40,11 @@ class Cadence:
     def slow(self) -> Mask:
         return self._late >= _HABIT
 
+    @property
+    def suspect(self) -> bool:
+        """Whether the last sample of some source was late."""
+        return some(self._late)
+
     def rate(self, row: int) -> float:
         """Hz, of a source that is `slow`."""
         return float(self._late[row] / self._late_for[row])

@@ -11,7 +11,8 @@ from refgov_ros.control.safety.guard import State
 from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.control.tracker.estimation.cadence import Cadence
 from refgov_ros.control.tracker.estimation.latency import Latency
-from refgov_ros.control.tracker.estimation.screen import Fault, Sample, Screen
+from refgov_ros.control.tracker.estimation.sample import Fault, Sample
+from refgov_ros.control.tracker.estimation.screen import Screen
 
 _SECOND = 1e9  # ns
 _ROUNDING = 1e-6  # s, of a clock
@@ -38,6 +39,11 @@ class Fix(NamedTuple):
     afresh: Mask  # nothing connects it with the state at the last tick
 
 
+def _offset(now: float, measured: Measurement) -> int:
+    """Nanoseconds from a stamp to the tracker's time."""
+    return 0 if measured.stamp is None else round(now * _SECOND) - measured.stamp
+
+
 class Estimator:
     """Propagates the model under the commands, and corrects it by each sample that is sound."""
 
@@ -52,15 +58,32 @@ class Estimator:
         self._state: State = rest, rest
         self._sampled_velocity = rest  # at the moment of the last sample that was taken
         self._offset = np.zeros(n, dtype=np.int64)  # ns from its stamp to the tracker's time
+        self._prompt = all(v.odometry.has_twist and not v.odometry.latency for v in vehicles)
+        self._tick = min(v.longest_tick for v in vehicles)
+        self._routine, self._routine_offset = False, 0  # whether the last tick allows a `routine`
 
     @property
     def refused(self) -> Mask:
         """A pose that comes twice is only no news, until the next is due."""
-        fault = self.screen.fault
-        return (fault != Fault.NONE) & ((fault != Fault.FROZEN) | self.cadence.overdue)
+        fault = self.screen.refusals.fault
+        return (fault != Fault.NONE.value) & ((fault != Fault.FROZEN.value) | self.cadence.overdue)
 
     def restart(self, rows: Mask) -> None:
-        self.known = self.known & ~rows
+        self.known, self._routine = self.known & ~rows, False
+
+    def routine(self, now: float, dt: float, measured: Measurement, acceleration: Array) -> bool:
+        """Take the samples as they are, if every one plainly can be. For vehicles that are all
+        engaged and flown, and were expected to have had this `acceleration` (n, d)."""
+        if not (self._routine and dt <= self._tick):
+            return False
+        if measured.fresh is not None and not every(measured.fresh):
+            return False
+        if abs(_offset(now, measured) - self._routine_offset) > _ROUNDING * _SECOND:
+            return False
+        if not self.screen.plainly_sound(self._state, measured[:2], acceleration, dt):
+            return False
+        self._state, self._sampled_velocity = measured[:2], measured.velocity
+        return True
 
     def step(
         self,
@@ -79,12 +102,12 @@ class Estimator:
             expected = expected[0] * self.known[:, None], expected[1] * self.known[:, None]
         self._latency.note(before[1], expected[1], dt)
         cadence.since = (cadence.since + dt) * self.known
-        lost, faulty = cadence.lost, self.screen.fault != Fault.NONE
+        lost, faulty = cadence.lost, self.screen.refusals.fault != Fault.NONE.value
         position, velocity, fresh = self._sound(measured)
         self._state, taken, afresh = expected, fresh, fresh
         if some(fresh):
             then = self._latency.back(expected)
-            offset = 0 if measured.stamp is None else round(now * _SECOND) - measured.stamp
+            offset = self._routine_offset = _offset(now, measured)
             sample = self._sample((position, velocity), fresh, then, offset, norm(command))
             taken, state, afresh = self.screen.judge(now, sample, self.known & engaged, flown)
             if some(resting := self._no_twist & (afresh & (engaged | ~self.known))[:, None]):
@@ -96,6 +119,7 @@ class Estimator:
             self.known = self.known | taken
         was_current, self._current = self._current, self.known & ~cadence.overdue & ~self.refused
         trusted = self._current & was_current & ~afresh
+        self._routine = self._prompt and every(trusted & taken) and not cadence.suspect
         return Fix(*self._state, self._current, trusted, taken & lost, afresh)
 
     def _sound(self, measured: Measurement) -> tuple[Array, Array, Mask]:

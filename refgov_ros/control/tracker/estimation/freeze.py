@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import TINY, Array, Mask, limit, norm
+from refgov_ros.control.arrays import TINY, Array, Mask, dot, every, limit, norm, some
 from refgov_ros.control.safety.guard import State
 from refgov_ros.control.swarm import Swarm, Vehicle
 
@@ -30,7 +30,8 @@ class Freeze:
         self._grids = np.minimum(_GRIDS, np.where(2 * noise < _GRIDS[-1], *_GRIDS[-2:])[:, None])
         self._pose = np.full((len(vehicles), swarm.dimension), np.nan)
         self.step = np.zeros(len(vehicles))  # m between the last two poses that differed
-        self._repeats = np.zeros(len(vehicles), dtype=int)
+        self._repeats = np.zeros(len(vehicles), dtype=int)  # in a row
+        self._no_repeats = self._repeats
         self._steady = np.zeros(self._pose.shape)  # the expected acceleration as they began
         self.driven: State = self._steady, self._steady  # by its changes since
 
@@ -42,6 +43,22 @@ class Freeze:
         self.step = np.where(changed, step, self.step)
         self._repeats = (self._repeats + repeated) * ~changed
         return repeated
+
+    def plainly_live(self, sample: State, squared_step: Array, acceleration: Array) -> bool:
+        """Whether each source either moves and has a twist, or has long stood with nothing to
+        move it. If so, the poses are taken as by `repeated`."""
+        pose, velocity = sample
+        if every(squared_step * dot(velocity, velocity)):
+            self._pose, self.step, self._repeats = pose, np.sqrt(squared_step), self._no_repeats
+            return True
+        still = squared_step == 0
+        sound = np.where(still, self.settled & (self._repeats > 0), velocity.any(axis=1))
+        urged = norm(acceleration - self._steady) > _STEADY / 2
+        if not every(sound) or some(still & (urged | self.driven[1].any(axis=1))):
+            return False
+        self._pose, self.step = pose, np.where(still, self.step, np.sqrt(squared_step))
+        self._repeats = (self._repeats + 1) * still
+        return True
 
     @property
     def settled(self) -> Mask:
