@@ -91,7 +91,7 @@ $(JAZZY)/.test: pyproject.toml test/jazzy-wheels.txt
 	@touch $@
 
 $(CRAZYFLOW)/.test: pyproject.toml
-	$(PYTHON) -m venv $(VENV_FLAGS) $(CRAZYFLOW)
-	$(CRAZYFLOW)/bin/python -m pip install -q --no-compile -e ".[$(RUN_EXTRAS),crazyflow]" \
+	$(PYTHON) -m venv $(CRAZYFLOW)
+	$(CRAZYFLOW)/bin/python -m pip install -q --no-compile -e ".[crazyflow,ros]" \
 	  hypothesis psutil "pytest>=8.4" pytest-timeout pytest-xdist
 	@touch $@

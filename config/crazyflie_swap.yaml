@@ -10,7 +10,8 @@ defaults:
   tracker: {kp: 4, kd: 4, rate: 50}
   cost: {target: [0, 0, 1]}
   limits: {accel: 2, speed: 1, jerk: 5}
-  bounds: {tracking_error: 0.12, position_error: 0.01}   # motion capture
+  bounds: {tracking_error: 0.12, position_error: 0.01, jitter: 0.04}   # motion capture
+  odometry: {type: pose, rate: 10, latency: 0.02}   # as the stock server publishes it
   sim: {position_noise: 0.002}
 vehicles:
   cf1: {start: [2, 0, 1], offset: [-2, 0, 0]}
