@@ -1,0 +1,1 @@
+"""The rclpy side of the back end crazyswarm2. It needs the package crazyflie_interfaces."""
