@@ -12,7 +12,7 @@ from refgov_ros.control.tracker.sign_off import SignOff
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import from_mapping
 from refgov_ros.sim.campaigns import sensors
-from refgov_ros.sim.campaigns.campaign import fly
+from refgov_ros.sim.campaigns.campaign import campaign
 from refgov_ros.sim.runner import Flight, Observer, simulate
 
 CAUSES = {
@@ -68,6 +68,13 @@ def test_a_lasting_step_is_taken_up_only_from_rest(keys):
     assert len(back) == 1 and 0 <= track.times[back[0] + 1] - 0.69 - LASTING < 1
     assert np.ptp(track.positions[back[0] - 50 : back[0], 0], axis=0).max() < 1e-3
     assert track.states[-1].position[0] == pytest.approx([-1.5, 1], abs=0.05)
+
+
+def test_a_step_to_another_wrong_place_does_not_end_a_jump():
+    jump, track = {"at": 0.5, "jump_odometry": "v1"}, Track()
+    events = [jump | {"by": [0, -2], "seconds": 1}, jump | {"by": [0, -0.7], "seconds": 2}]
+    flown(alone(events), 3, observers=[track])
+    assert [track.at(t).commands[0] for t in (1.4, 2.4, 2.6)] == [False, False, True]
 
 
 @pytest.mark.parametrize("keys", [{}, NOISY], ids=["exact", "noisy"])
@@ -132,10 +139,10 @@ def test_the_short_cut_for_the_usual_tick_changes_nothing(keys, monkeypatch):
     assert tracks[0].positions == pytest.approx(tracks[1].positions, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", [3])
-def test_a_random_case_with_faults_is_safe_and_arrives(seed):
-    summary = fly(sensors.sensor_faults(seed), settle=0.5)
-    assert summary.safe and summary.converged and said(summary, "odometry_refused")
+def test_a_random_case_with_faults_keeps_its_limits_and_arrives():
+    """In this one the odometry is back while the end of a smooth stop is still being flown."""
+    (run,) = campaign(sensors.sensor_faults, [90], settle=0.5, jobs=1, watch_limits=True)
+    assert run.outcome == "arrived" and said(run.summary, "odometry_lost")
 
 
 def test_a_swap_needs_two_vehicles_and_a_jump_its_size():

@@ -30,7 +30,7 @@ class Sensing:
 
     def __init__(self, swarm: Swarm, vehicles: Sequence[Vehicle], models: Models) -> None:
         self._estimator = Estimator(swarm, vehicles, models)
-        self._arming, self.sign_off = Arming(vehicles), SignOff(vehicles)
+        self._arming, self.sign_off = Arming(vehicles), SignOff(vehicles, models)
         self._models = models
         self.adrift = np.zeros(len(vehicles), dtype=bool)  # not engaged at the last tick
         rest = np.zeros((len(vehicles), swarm.dimension))
@@ -82,15 +82,17 @@ class Sensing:
         sign_off, arming, last = self.sign_off, self._arming, self.view
         if some(sign_off.left):
             sign_off.cancel(~engaged)
-            own = sign_off.expected(last.velocity, self._models.drift(*last[:2]), dt)
+            own = sign_off.expected(last[:2], dt)
             command = np.where(sign_off.left[:, None], own, command)
         obeyed = command
         if some(disobeys := self.adrift | arming.idle):
             obeyed = np.where(disobeys[:, None], -self._models.drift(*last[:2]), command)
         fix = self._estimator.step(now, dt, measured, obeyed, engaged, engaged & ~sign_off.left)
         anchored = fix.afresh | (fix.current & self.adrift) | ~engaged
-        if some(fix.found):  # the way back to the old reference may no longer be clear
-            anchored |= fix.found & (guard.margin(fix[:2]) < 0)
+        # After a long gap the way back to the old reference may no longer be clear. A stop that
+        # is being flown out is kept, since a new one would begin by easing off.
+        if some(found := fix.found & ~sign_off.applies):
+            anchored |= found & (guard.margin(fix[:2]) < 0)
         if some(sign_off.left):
             anchored = (anchored & ~sign_off.left) | sign_off.resume(fix.current, fix.velocity, dt)
         unlearned = anchored

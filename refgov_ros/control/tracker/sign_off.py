@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import TINY, Array, Mask, dot, limit, norm, some, unit
+from refgov_ros.control.models import Models
 from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.safety.estimate_errors import memory
 from refgov_ros.control.safety.guard import Footprint, State
@@ -24,10 +25,11 @@ _MEMORIES = 3  # of a velocity from positions, in which it forgets the silence
 class SignOff:
     """A vehicle under `bounds.tracking_error` is not flown by the command, and just loses it."""
 
-    def __init__(self, vehicles: Sequence[Vehicle]) -> None:
-        n = len(vehicles)
+    def __init__(self, vehicles: Sequence[Vehicle], models: Models) -> None:
+        n, self._models = len(vehicles), models
         self._stops = np.array([v.odometry.on_loss == "stop" for v in vehicles])
         self._direct = np.array([not v.bounds.tracking_error for v in vehicles])
+        self.applies = self._stops & self._direct  # whether it gets a last command
         self._timeout = np.array([v.command_timeout for v in vehicles])
         self._accel = np.array([v.limits.accel for v in vehicles])
         self._rest = np.array([_AT_REST + own_errors(v).velocity for v in vehicles])
@@ -43,9 +45,9 @@ class SignOff:
         """Vehicles that get no command."""
         return self.left | (lost & self._stops & ~self._direct)
 
-    def expected(self, velocity: Array, drift: Array, dt: float) -> Array:
+    def expected(self, state: State, dt: float) -> Array:
         """(n, d): the command that a vehicle that was `left` is taken to give itself."""
-        return limit(-velocity / (dt + TINY), self._braking) - drift
+        return limit(-state[1] / (dt + TINY), self._braking) - self._models.drift(*state)
 
     def footprint(self, now: Footprint) -> Footprint:
         """A vehicle that was `left` may rest anywhere along its stop, so it keeps all that room."""
@@ -65,19 +67,22 @@ class SignOff:
 
     def due(self, lost: Mask, dt: float) -> Mask:
         """Vehicles that still need their last command."""
-        due = lost & self._stops & self._direct & ~self.left
+        due = lost & self.applies & ~self.left
         self._lost_for = (self._lost_for + dt) * due
         return due
 
     def last_command(
-        self, due: Mask, state: State, drift: Array, room: Footprint, clearance: Array
+        self, due: Mask, state: State, room: Footprint, clearance: Array
     ) -> tuple[Mask, Array]:
         """The vehicles that are `left` at this tick, and their commands (n, d).
 
         Near its end a stop is shorter than the timeout. It is then flown out first.
         """
         (position, velocity), speed = state, norm(state[1])
-        command = limit(-velocity / self._timeout[:, None] - drift, self._accel * (1 - 1e-15))
+        timeout = self._timeout[:, None]
+        # The drift as it is on average, while the velocity falls evenly to zero.
+        drift = self._models.drift(position + velocity * timeout / 3, velocity / 2)
+        command = limit(-velocity / timeout - drift, self._accel * (1 - 1e-15))
         braking = norm(command + drift)
         stopping = speed / (braking + TINY)
         ahead = np.maximum(dot(room.points[:, -1] - position, unit(velocity)), 0.0)

@@ -156,7 +156,7 @@ class Tracker:
         commands = known
         if some(lost := conditions[Condition.ODOMETRY_LOST]):
             lost = lost & self.engaged
-            command, silent = self._signed_off(command, lost, (position, velocity), drift, dt)
+            command, silent = self._signed_off(command, lost, (position, velocity), dt)
             commands = known & ~silent
         if self._any_modelled:
             acceleration = self._acceleration(certified)
@@ -227,14 +227,14 @@ class Tracker:
         return fix
 
     def _signed_off(
-        self, command: Array, lost: Mask, state: State, drift: Array, dt: float
+        self, command: Array, lost: Mask, state: State, dt: float
     ) -> tuple[Array, Mask]:
         """The commands where some odometry is `lost`, and the vehicles that get none."""
         sign_off = self._sensing.sign_off
         silent = sign_off.silent(lost)
         if some(due := sign_off.due(lost, dt)):
             room, clearance = self.guard.footprint(state), self.margins.parameters.clearance
-            leaving, last = sign_off.last_command(due, state, drift, room, clearance)
+            leaving, last = sign_off.last_command(due, state, room, clearance)
             command = np.where(leaving[:, None], last, command)
         return command * ~silent[:, None], silent
 

@@ -23,6 +23,7 @@ class Refusals:
         self.fault: Indices = np.zeros(n, dtype=int)
         self._size = np.zeros(n)  # of the fault, for its cause
         self._away = np.zeros(n)  # m between the last sample and the expected position
+        self._doubt = np.zeros(n)  # m/s at which that expectation may go wrong meanwhile
         self._began, self._rested = np.zeros((2, n))  # the times of the refusal, and of rest
         self._resting_place = np.zeros((n, d))
         self._dead = np.zeros(n, dtype=bool)  # the pose has not changed since the refusal
@@ -36,6 +37,7 @@ class Refusals:
         size = np.where(fault == Fault.JUMP, away, norm(sample.velocity - sample.expected[1]))
         self.fault = np.where(new, fault, self.fault)
         self._size[new], self._away[new] = size[new], away[new]
+        self._doubt[new] = (self._gates.velocity + norm(sample.expected[1]) / 2)[new]
         self._began[new] = self._rested[new] = now
         self._resting_place[new] = sample.position[new]
         self._dead[new], self._was_live[new] = True, was_live[new]
@@ -43,10 +45,11 @@ class Refusals:
     def end(self, rows: Mask) -> None:
         self.fault = self.fault * ~rows
 
-    def over(self, sample: Sample, repeated: Mask, flown: Mask) -> Mask:
+    def over(self, now: float, sample: Sample, repeated: Mask, flown: Mask) -> Mask:
         """The faults that this sample shows to have passed."""
         fault, away, gate = self.fault, norm(sample.surprise), self._gate(sample)
         stepped_back = (away < self._away / 2) & (self._away - away > gate / 2)
+        stepped_back &= away < gate + self._doubt * (now - self._began)
         self._away = np.where(sample.fresh, away, self._away)
         # Where a vehicle's own failsafe has taken it is a guess, so only a step counts then.
         back = stepped_back | (flown & (away < gate / 2))

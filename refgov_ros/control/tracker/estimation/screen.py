@@ -62,7 +62,7 @@ class Screen:
         repeated = freeze.repeated(sample.position, sample.fresh)
         afresh = sample.fresh & ~watched
         if some(refusals.fault):
-            refusals.end(refusals.over(sample, repeated, flown))
+            refusals.end(refusals.over(now, sample, repeated, flown))
             afresh = afresh | refusals.lasting(now, sample, repeated, freeze.step > 0)
             refusals.end(afresh)
         tested = sample.fresh & (refusals.fault == Fault.NONE.value) & ~afresh
