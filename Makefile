@@ -14,14 +14,14 @@ BIN := $(abspath $(VENV))/bin
 PYTEST := "$(BIN)/python" -m pytest
 JAZZY := .venv-jazzy-wheels
 CRAZYFLOW := $(VENV)-crazyflow
-APART := netns or install or crazyflow
+APART := netns or install or crazyflow or long
 
 # The ROS wheels set the library path once and leave this flag, which would stop them doing so here.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # pip compiles nothing here, to start sooner, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run setup test test-browser test-crazyflow test-install test-jazzy test-netns campaign bench fields lint clean
+.PHONY: run setup test test-long test-browser test-crazyflow test-install test-jazzy test-netns campaign bench fields lint clean
 .DELETE_ON_ERROR:
 
 run: $(VENV)/.run  ## Fly the default scenario on a ROS 2 graph. ARGS go to `refgov run`.
@@ -32,6 +32,9 @@ setup: $(VENV)/.test  ## Install everything that the tests and linters need.
 test: $(VENV)/.test  ## Offline tests on all cores, then the ROS tests one at a time.
 	$(PYTEST) -n auto --dist worksteal -m "not (ros or browser or $(APART))"
 	$(PYTEST) -m "ros and not (browser or $(APART))"
+
+test-long: $(VENV)/.test  ## The longest offline flights, for which CI has no time.
+	$(PYTEST) -n auto --dist worksteal -m long
 
 test-browser: $(VENV)/.test  ## The report page in headless Chromium, which root installs if absent.
 	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || \

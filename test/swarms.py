@@ -1,11 +1,17 @@
 """Small swarms to fly offline, for the tests of the controllers and of the simulator."""
 
 import numpy as np
+import pytest
 
 from refgov_ros.scenario import from_mapping
 from refgov_ros.sim.runner import Flight, Observer
 
 BOUNDS = {"disturbance": 0.2, "position_error": 0.005, "velocity_error": 0.01}
+
+
+def long(*values):
+    """A case of a test that only `make test-long` flies."""
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def room(half=2.0, dimension=2):

@@ -10,6 +10,7 @@ from benchmarks.common import WrongResult
 from refgov_ros.resources import config_dir
 
 
+@pytest.mark.long
 def test_the_timed_vehicle_gives_the_commands_that_were_flown():
     flown = vehicle.fly_ours(0)
     assert len(vehicle.timed(flown)[1]) == round(flown.verdict.settling_time * vehicle.RATE)
@@ -59,6 +60,7 @@ def test_a_missed_target_is_reported_and_a_wrong_answer_fails(monkeypatch):
     assert wrong.exit_code == 1 and "FAILED" in wrong.output
 
 
+@pytest.mark.long
 def test_the_tick_that_is_timed_in_clutter_gives_the_commands_that_were_flown():
     assert clutter.tick("polygons", clutter.FEW)["mean_us"] > 0
 

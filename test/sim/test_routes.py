@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from swarms import Track, flown, said, swarm
+from swarms import Track, flown, long, said, swarm
 
 from refgov_ros.scenario import from_mapping, load
 from refgov_ros.scenario.certificates import certify
@@ -94,7 +94,7 @@ def test_the_shipped_geofence_is_crossed():
     assert not arrives(load("geofence_field"), 20).notices
 
 
-@pytest.mark.parametrize(("kind", "seconds"), [("forest", 24), ("dense_maze", 48)])
+@pytest.mark.parametrize(("kind", "seconds"), [("forest", 24), long("dense_maze", 48)])
 def test_ten_vehicles_cross_a_random_world_over_a_lossy_radio(kind, seconds):
     assert not arrives(worlds.WORLDS[kind](0), seconds).notices
 

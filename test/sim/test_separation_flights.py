@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from swarms import BOUNDS, Track, flown, room, said, swarm
+from swarms import BOUNDS, Track, flown, long, room, said, swarm
 
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.runner import Observer
@@ -29,7 +29,7 @@ def closest(track):
     return np.linalg.norm(positions[:, first] - positions[:, second], axis=2).min()
 
 
-@pytest.mark.parametrize("name", SWAPS)
+@pytest.mark.parametrize("name", ["head-on", long("head-on and upright"), long("circle")])
 def test_symmetric_meetings_resolve(name):
     track = Track()
     flight = flown(swap(SWAPS[name]), 60, observers=[track])
@@ -44,7 +44,7 @@ def test_twin_without_separation_collides(name):
 
 
 @pytest.mark.parametrize("limits", [{}, {"accel": 3, "speed": 2}], ids=["holding", "braking"])
-@pytest.mark.parametrize("way", [[0, 0, 1], [1, 0, 0], [0.6, 0.6, 0.6]], ids=str)
+@pytest.mark.parametrize("way", [[0, 0, 1], long([1, 0, 0]), long([0.6, 0.6, 0.6])], ids=str)
 def test_a_pair_that_starts_close_trades_places_in_any_direction(way, limits):
     """Their clearances leave a gap of 0.3 m, and each starts on the other's slot."""
     defaults = {
@@ -57,7 +57,7 @@ def test_a_pair_that_starts_close_trades_places_in_any_direction(way, limits):
     assert summary.safe and summary.converged
 
 
-@pytest.mark.parametrize("limits", [{}, {"accel": 3, "speed": 2}], ids=["holding", "braking"])
+@pytest.mark.parametrize("limits", [long({}), {"accel": 3, "speed": 2}], ids=["holding", "braking"])
 @pytest.mark.parametrize("downwash", [3, 1], ids=["downwash", "twin"])
 def test_downwash_keeps_them_further_apart_in_height(downwash, limits):
     """A slot that is too narrow to pass in: one must go over the other."""
@@ -119,6 +119,7 @@ def test_a_deadlock_names_the_vehicles():
     assert "separation from v2" in causes["v1"] and "separation from v1" in causes["v2"]
 
 
+@pytest.mark.long
 def test_two_vehicles_stopped_at_the_limit_move_again():
     summary = flown(swap([[-0.25, 0], [0.25, 0]], tolerance=0.02), 90).summary()
     assert summary.safe and summary.converged

@@ -3,7 +3,7 @@
 from functools import partial
 
 import pytest
-from swarms import flown, swarm
+from swarms import flown, long, swarm
 
 from refgov_ros.sim.campaigns.campaign import campaign, fly
 from refgov_ros.sim.campaigns.families import FAMILIES, convex, crossing
@@ -27,7 +27,7 @@ def test_a_vehicle_that_creeps_round_a_neighbour_is_given_room():
     assert summary.safe and summary.converged
 
 
-@pytest.mark.parametrize("family", SAMPLES)
+@pytest.mark.parametrize("family", [long(n) if n == "reconfiguration" else n for n in SAMPLES])
 def test_a_random_case_with_limits_and_bounds_keeps_to_them_and_arrives(family):
     (run,) = campaign(partial(FAMILIES[family], limited=True), [1], 1, 1, watch_limits=True)
     assert run.outcome == "arrived"
@@ -54,6 +54,7 @@ def test_twin_a_crossing_without_the_check_collides():
     assert not flown(crossing(0), 8, guard=False).summary().safe
 
 
+@pytest.mark.long
 def test_the_papers_law_is_infeasible_on_the_same_cases():
     runs = list(campaign(partial(convex, law="paper"), range(3), settle=3, jobs=1))
     assert [run.outcome for run in runs] == ["infeasible"] * 3

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from sim.plants.trials import Trace, document
+from swarms import long
 
 from refgov_ros.control.arrays import norm
 from refgov_ros.scenario import from_mapping, load
@@ -44,6 +45,7 @@ def fly(name, plant):
     return scenario, position, command, certified
 
 
+@pytest.mark.long
 def test_the_quadrotors_arrive_on_rotorpy():
     scenario, position, _, certified = fly("quadrotor_formation", "rotorpy")
     bounds, slots = scenario.swarm.vehicles[0].bounds, [v.offset for v in scenario.swarm.vehicles]
@@ -53,6 +55,7 @@ def test_the_quadrotors_arrive_on_rotorpy():
     assert min(mast_and_tree(position)) > 0
 
 
+@pytest.mark.long
 def test_unprotected_quadrotors_hit_the_mast_the_tree_and_each_other():
     position = fly_unprotected("quadrotor_formation", "rotorpy", 6, ["mast", "tree"])
     assert max(mast_and_tree(position)) < 0 and closest_pair(position) < 1
@@ -79,7 +82,7 @@ def test_unprotected_inspectors_hit_the_chief_and_each_other():
     assert norm(position).min() < 20 and closest_pair(position) < 10
 
 
-@pytest.mark.parametrize("plant", ["model", "basilisk"])
+@pytest.mark.parametrize("plant", ["model", long("basilisk")])
 def test_the_deputies_arrive_within_their_thrust_and_outside_the_sphere(plant):
     _, position, command, _ = fly("orbital_approach", plant)
     assert norm(position[0]).min() > 300
