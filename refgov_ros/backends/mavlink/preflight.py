@@ -15,6 +15,7 @@ _LEAST_CLIMB = "MIS_TAKEOFF_ALT"
 _FREE_CLIMB_SINCE = (1, 15)  # an older PX4 raises every take-off to that parameter
 _CLIMB_SLACK = 0.1  # m by which a take-off may be raised
 _VERSION_ATTEMPTS = 4
+_NOMINAL_PLACE = 47.0, 8.0  # degrees, for a room without an `origin`; any place serves to HOLD
 _NO_HOLD = "PX4 has no global position, so it cannot HOLD, and would land when setpoints stop"
 
 
@@ -66,10 +67,11 @@ class Preflight:
     def _require_global_position(self) -> Steps:
         """With motion capture alone PX4 has none, until it is told where on Earth its origin is."""
         telemetry, place = self._telemetry, self._autopilot.origin
+        latitude, longitude = (place.latitude, place.longitude) if place else _NOMINAL_PLACE
         for _ in range(round(PATIENCE / RETRY)):
-            if place is not None and telemetry.origin is None and not telemetry.airborne:
+            if telemetry.origin is None and not telemetry.airborne:
                 # At any other altitude, PX4 up to 1.15 would move its local height by as much.
-                degrees = round(place.latitude * 1e7), round(place.longitude * 1e7)
+                degrees = round(latitude * 1e7), round(longitude * 1e7)
                 self._connection.send(
                     mavlink.MAVLink_set_gps_global_origin_message(
                         self._connection.system, *degrees, 0
@@ -79,10 +81,8 @@ class Preflight:
                 return
         if not self._autopilot.shared_frame:
             raise RequestRefused(_NO_HOLD)
-        if place is None:
-            advice = "give the scenario an `origin`, which the bridge passes on at `arm`"
-        elif telemetry.airborne:
-            advice = "land, and call `arm`, which gives it the scenario's `origin`"
+        if telemetry.airborne:
+            advice = "land, and call `arm`, which gives it an origin"
         else:
-            advice = "it made none from the scenario's `origin`, which takes PX4 1.15 or later"
+            advice = "it made none from the origin that it was given, which takes PX4 1.15 or later"
         raise RequestRefused(f"{_NO_HOLD}; {advice}")

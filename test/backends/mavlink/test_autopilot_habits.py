@@ -35,8 +35,9 @@ def indoors(airfield, version=(1, 16), flying=False, **top):
 
 
 @pytest.mark.parametrize("version", [(1, 15), (1, 16)])
-def test_px4_under_motion_capture_is_given_an_origin_and_so_can_hold(airfield, version):
-    field = indoors(airfield, version)
+@pytest.mark.parametrize("options", [{}, {"origin": None}], ids=["placed", "nowhere"])
+def test_px4_under_motion_capture_is_given_an_origin_and_so_can_hold(airfield, version, options):
+    field = indoors(airfield, version, **options)
     field.do("arm", "takeoff", "engage", "leave")
     field.bridges_run = False
     field.run(1)
@@ -48,7 +49,6 @@ def test_px4_under_motion_capture_is_given_an_origin_and_so_can_hold(airfield, v
 @pytest.mark.parametrize(
     ("options", "service", "advice"),
     [
-        ({"origin": None}, "arm", "give the scenario an `origin`"),
         ({"flying": True}, "engage", "land, and call `arm`"),
         ({"version": (1, 14)}, "engage", "takes PX4 1.15 or later"),
     ],
