@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.swarm import Swarm
@@ -10,6 +10,15 @@ from refgov_ros.control.swarm import Swarm
 if TYPE_CHECKING:
     from refgov_ros.scenario.autopilot import Autopilot
 
+# The events that last for `seconds`, and spoil what a simulated sensor reports.
+OdometryFault = Literal[
+    "drop_odometry",
+    "freeze_odometry",
+    "jump_odometry",
+    "hide_odometry",
+    "swap_odometry",
+    "zero_twist",
+]
 EventKind = Literal[
     "target",
     "offsets",
@@ -20,22 +29,9 @@ EventKind = Literal[
     "release",
     "partition",
     "heal",
-    "drop_odometry",
-    "freeze_odometry",
-    "jump_odometry",
-    "hide_odometry",
-    "swap_odometry",
-    "zero_twist",
+    OdometryFault,
 ]
-# The events that last for `seconds`, and spoil what a simulated sensor reports.
-ODOMETRY_FAULTS: tuple[EventKind, ...] = (
-    "drop_odometry",
-    "freeze_odometry",
-    "jump_odometry",
-    "hide_odometry",
-    "swap_odometry",
-    "zero_twist",
-)
+ODOMETRY_FAULTS: tuple[OdometryFault, ...] = get_args(OdometryFault)
 
 
 @dataclass(frozen=True, eq=False)
