@@ -11,6 +11,7 @@ from refgov_ros.nodes.crazyswarm2.client import ServerClient
 from refgov_ros.nodes.runtime.base import message_type, qos
 
 _TICK = 0.02  # s
+_EXIT_TIME = 5  # s
 
 
 def main(vehicle: str, channel: socket.socket) -> None:
@@ -33,6 +34,7 @@ def main(vehicle: str, channel: socket.socket) -> None:
             server.node.get_logger().warning(f"the bridge {cause}; the Crazyflie {taken}")
             cause = ""
         time.sleep(_TICK)
+    signal.alarm(_EXIT_TIME)  # Fast DDS can deadlock as it shuts down, and nobody is left to end us
 
 
 if __name__ == "__main__":
