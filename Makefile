@@ -33,8 +33,9 @@ test: $(VENV)/.test  ## Offline tests on all cores, then the ROS tests one at a 
 	$(PYTEST) -n auto --dist worksteal -m "not (ros or browser or $(APART))"
 	$(PYTEST) -m "ros and not (browser or $(APART))"
 
-test-long: $(VENV)/.test  ## The longest offline flights, for which CI has no time.
-	$(PYTEST) -n auto --dist worksteal -m long
+test-long: $(VENV)/.test  ## The longest flights, for which CI has no time.
+	$(PYTEST) -n auto --dist worksteal -m "long and not ros"
+	$(PYTEST) -m "long and ros"
 
 test-browser: $(VENV)/.test  ## The report page in headless Chromium, which root installs if absent.
 	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || \

@@ -30,7 +30,7 @@ except ModuleNotFoundError as error:
 ARGUMENTS = {
     "scenario": (DEFAULT_SCENARIO, "A YAML file, or the name of a shipped scenario."),
     "backend": ("sim", f"What is flown: {', '.join(backends.SHIPPED)}, or an installed one."),
-    "plant": ("model", "What is simulated: model, rotorpy or basilisk."),
+    "plant": ("model", "What is simulated: model, rotorpy, basilisk or crazyflow."),
     "vehicles": ("", "The vehicles to start here, as a,b. All by default; none only records."),
     "out": ("", "The rosbag2 folder, which is never overwritten. A new one in runs/ by default."),
     "rviz": ("false", "Open RViz on the swarm."),
@@ -38,7 +38,10 @@ ARGUMENTS = {
     "processes": ("", "What gets a process: node, vehicle or one."),
     "lockstep": ("true", "Whether the simulator waits for the trackers."),
     "speed": ("1", "The most simulated seconds per real second, in lockstep."),
-    "use_sim_time": ("false", "Follow /clock, with the backend external."),
+    "use_sim_time": (
+        "false",
+        "Follow /clock, with the backend external or a simulated crazyswarm2.",
+    ),
 }
 _DOMAINS = []  # a claim lasts as long as its object
 

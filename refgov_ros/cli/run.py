@@ -54,7 +54,11 @@ from refgov_ros.sim.summary import Summary
     callback=common.positive,
     help="The most simulated seconds per real second, in lockstep.",
 )
-@click.option("--use-sim-time", is_flag=True, help="Follow /clock, with the backend external.")
+@click.option(
+    "--use-sim-time",
+    is_flag=True,
+    help="Follow /clock, with the backend external or a simulated crazyswarm2.",
+)
 @click.option("--rviz", is_flag=True, help="Open RViz on the swarm.")
 def command(
     scenario: str, out: Path | None, csv_path: Path | None, as_json: bool, **given: Any

@@ -33,6 +33,8 @@ from refgov_ros.scenario import Scenario
 
 _NOTHING = array("d")
 _IN_TIME = 1.05  # periods after a tick by which the next sample is as good as this one
+_SPARSE = 1.5  # periods between samples, beyond which a tick lies between them
+_DUE = 0.999  # periods after a tick; less than one, so that rounding skips none
 _GRACE = 3.0  # s after its start in which a quiet governor or source is no error
 
 
@@ -93,6 +95,7 @@ class TrackerNode(LoopNode):
         self._tracker = Tracker(self._scenario.swarm, [self._index], self._state.boot)
         self._input_clock = InputClock(self._longest, self._simulated)
         self._ticks, self._arrived, self._interval = 0, 0, 0.0
+        self._sparse = False  # whether the source leaves out ticks, twice in a row
         self._clock_read = -1  # the last of /clock
 
     def hold(self, held: bool) -> None:
@@ -124,7 +127,9 @@ class TrackerNode(LoopNode):
                 self.get_logger().warning("time jumped back; starting afresh")
                 self._start()
             self._input_clock.take(stamp, time.monotonic_ns())
-            self._tick(reading.position, reading.velocity, self._patience)
+            # The next sample is waited for only if it is due at the next tick.
+            wait = self._period if self._sparse else self._patience
+            self._tick(reading.position, reading.velocity, wait)
 
     def _repeat(self) -> None:
         """A simulator in lockstep has missed the answer."""
@@ -137,14 +142,19 @@ class TrackerNode(LoopNode):
         """Whether a fast source's next sample will be in time. One short interval is jitter."""
         before, self._interval = self._interval, abs(stamp - self._arrived) * 1e-9
         self._arrived, wait = stamp, max(before, self._interval)
+        self._sparse = min(before, self._interval) > _SPARSE * self._period
         return self._input_clock.since_input(stamp) + wait < _IN_TIME * self._period
 
     def _on_clock(self, message: Any, _: Info) -> None:
         clock = nanoseconds(message.clock)
         if 0 <= self._clock_read - clock <= self._longest * SECOND:  # sent again, or overtaken
             return
-        self._clock_read = clock
-        if self._input_clock.bridge(clock, 0.999 * self._period):
+        step, self._clock_read = (clock - self._clock_read) / SECOND, clock
+        wait = _DUE * self._period
+        # A fine clock may run just ahead of the next sample.
+        if len(self._state.measured_position) and not self._sparse:
+            wait = max(wait, self._patience - abs(step))
+        if self._input_clock.bridge(clock, wait):
             self._tick((), (), self._period)
 
     def ring(self, now: float) -> None:

@@ -8,6 +8,7 @@ import pytest
 import yaml
 from click.testing import CliRunner
 from nodes.runs import FLAT_OUT, flown, recorded, running, truth
+from swarms import long
 
 from refgov_ros.cli.main import main
 from refgov_ros.scenario import locate
@@ -40,6 +41,7 @@ def offline(folder, scenario):
     )
 
 
+@pytest.mark.long
 def test_four_vehicles_swap_places_and_collide_without_separation(tmp_path):
     with running(tmp_path, SWAP, FLAT_OUT, "--processes=vehicle") as run:
         _, positions, _ = truth(run.finish().bag)
@@ -49,6 +51,7 @@ def test_four_vehicles_swap_places_and_collide_without_separation(tmp_path):
     assert offline(tmp_path, SWAP | {"separation": 0})["min_separation"] < 0.05
 
 
+@pytest.mark.long
 def test_shaping_takes_the_papers_law_round_an_obstacle(tmp_path):
     scenario = shipped("paper_obstacle_shaping", 32)
     run = flown(tmp_path, scenario)
@@ -58,6 +61,7 @@ def test_shaping_takes_the_papers_law_round_an_obstacle(tmp_path):
     assert offline(tmp_path, scenario)["final_distance"] > 0.5
 
 
+@pytest.mark.long
 def test_the_internal_model_rejects_a_wind(tmp_path):
     scenario = shipped("internal_model", 20)
     scenario["vehicles"] = {"v3": scenario["vehicles"]["v3"]}
@@ -66,6 +70,7 @@ def test_the_internal_model_rejects_a_wind(tmp_path):
     assert offline(tmp_path, scenario)["final_distance"] > 1e-2
 
 
+@pytest.mark.long
 def test_a_mixed_swarm_flies_as_offline_and_within_its_limits(tmp_path):
     scenario = shipped("mixed_swarm", 10)
     run, same = flown(tmp_path, scenario), offline(tmp_path, scenario)
@@ -88,7 +93,7 @@ def test_the_published_circle_flies_at_speed_over_its_radio(tmp_path):
 
 @pytest.mark.parametrize(
     ("plant", "name", "seconds"),
-    [("rotorpy", "quadrotor_formation", 2), ("basilisk", "orbital_inspection", 30)],
+    [("rotorpy", "quadrotor_formation", 2), long("basilisk", "orbital_inspection", 30)],
 )
 def test_an_independent_plant_is_flown(tmp_path, plant, name, seconds):
     run = flown(tmp_path, name, f"--plant={plant}", f"--duration={seconds}")

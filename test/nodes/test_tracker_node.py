@@ -158,6 +158,20 @@ def test_a_fast_source_is_thinned_but_never_below_the_rate(probe, vehicle, state
     assert tuple(states[-1].position) == ELSEWHERE
 
 
+@pytest.mark.parametrize("every", [1, 10], ids=["a fast source", "one at the tracker's rate"])
+def test_a_fine_clock_that_comes_before_each_sample_makes_no_gap(probe, vehicle, states, every):
+    vehicle.step()
+    for step in range(101):
+        t = vehicle.t + step * PERIOD / 10
+        probe.say("/clock", Clock(clock=Time(nanoseconds=round(t * 1e9)).to_msg()))
+        probe.spin()
+        if step and step % every == 0:
+            vehicle.send(odometry(t, ELSEWHERE))
+            probe.spin()
+    probe.until(lambda: len(states) >= 10, "its ticks")
+    assert all(state.measured_position for state in states)
+
+
 def test_ros_remapping_moves_both_topics(probe):
     remaps = ["--ros-args", "-r", "odom:=/mocap/a", "-r", "accel_cmd:=drive/in"]
     probe.start(TrackerNode, SCENARIO, 0, cli_args=remaps)

@@ -73,6 +73,7 @@ def test_primal_dual_arrives_but_leaves_the_workspace(flown):
     assert final_distance(run) < 1e-2
 
 
+@pytest.mark.long
 def test_without_shaping_the_swarm_stalls_on_the_obstacle_and_says_so(flown):
     run = flown(EXPERIMENTS["obstacle"])
     assert final_distance(run) == pytest.approx(1.10, abs=0.02)
@@ -80,6 +81,7 @@ def test_without_shaping_the_swarm_stalls_on_the_obstacle_and_says_so(flown):
     assert said(run.summary, "stalled") == dict.fromkeys(run.swarm.names, "obstacle")
 
 
+@pytest.mark.long
 def test_with_shaping_it_goes_round_at_a_distance(flown):
     run = flown(EXPERIMENTS["shaping"])
     assert final_distance(run) < 1e-4

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from paper_samples import shipped
-from swarms import Track, flown, swarm
+from swarms import Track, flown, long, swarm
 
 from benchmarks import pace_scenes as scenes
 from refgov_ros.scenario import from_mapping, load
@@ -60,7 +60,7 @@ def test_on_the_ring_none_runs_up_to_its_leader_and_has_to_stop():
     assert size(np.diff(track.positions[150:], axis=0)).min() * 100 > 1.5
 
 
-@pytest.mark.parametrize("delay", [0.05, 0.1])
+@pytest.mark.parametrize("delay", [long(0.05), 0.1])
 def test_a_line_astern_keeps_its_shape_and_its_pace(delay):
     found = scenes.fly(scenes.line_astern() | {"network": {"delay": delay, "loss": 0.1}}, seed=500)
     assert not found.broken and found.seconds <= 1.4 * found.bound and found.out_of_shape < 0.3

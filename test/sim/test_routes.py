@@ -99,6 +99,7 @@ def test_ten_vehicles_cross_a_random_world_over_a_lossy_radio(kind, seconds):
     assert not arrives(worlds.WORLDS[kind](0), seconds).notices
 
 
+@pytest.mark.long
 def test_twin_they_hit_something_in_a_maze_without_the_check():
     assert not flown(worlds.dense_maze(0), 8, guard=False).summary().safe
 

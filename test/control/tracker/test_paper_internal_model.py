@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from paper_samples import fly, length, scenario, shipped
+from swarms import long
 
 from refgov_ros.control.tracker.internal_model import augmented_energy
 from refgov_ros.control.tracker.tracker import Tracker
@@ -19,7 +20,7 @@ def late_error(keys, law):
     return length(run.position[run.time > 45 - 4 * np.pi] - [0.6, 0.7]).max()
 
 
-@pytest.mark.parametrize("law", ["paper", "robust"])
+@pytest.mark.parametrize("law", [long("paper"), "robust"])
 def test_it_reaches_an_interior_optimum_where_plain_pd_does_not(law):
     keys = shipped("internal_model")
     assert late_error(keys, law) < 1e-4
@@ -86,7 +87,7 @@ def at_the_wall(wind, law, bound=BOUND, guard=True):
     return fly(scenario(keys), 25, guard, lambda *now: BOUND * wind(*now))
 
 
-@pytest.mark.parametrize("law", ["paper", "robust"])
+@pytest.mark.parametrize("law", [long("paper"), "robust"])
 @pytest.mark.parametrize("wind", WINDS)
 def test_the_margin_holds_for_any_disturbance_within_the_bound(wind, law):
     run = at_the_wall(WINDS[wind], law)
