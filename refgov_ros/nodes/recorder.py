@@ -8,7 +8,6 @@ from typing import Any
 
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.topics import DEEP, Qos, Topic
-from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.launcher.plan import Setup
 from refgov_ros.nodes.runtime.base import SECOND, Info, LoopNode
 from refgov_ros.nodes.runtime.health import ERROR, Health
@@ -49,8 +48,6 @@ class RecorderNode(LoopNode):
                 self._record(topic, topic.name, None)
         recorded = set()  # vehicles may share /tf
         for index in indices:
-            if scenario.swarm.vehicles[index].odometry.type == "tf":
-                ensure_tf()
             for topic in topics.RECORDED_PER_VEHICLE:
                 if (name := topics.resolved(topic, scenario, index)) in recorded:
                     continue

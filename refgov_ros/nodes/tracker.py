@@ -13,7 +13,6 @@ from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.odometry import OdometryReader
 from refgov_ros.interfaces.ticks import tick_tracker
-from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.certified_motion import motion_message
 from refgov_ros.nodes.orders import Orders
@@ -59,8 +58,6 @@ class TrackerNode(LoopNode):
         self._health.set(WARN, Status.WAITING.label, "no odometry yet")
         self._source, self._born = OdometryReader(scenario, index), time.monotonic()
         self._direct = not vehicle.bounds.tracking_error
-        if vehicle.odometry.type == "tf":
-            ensure_tf()
         self._orders = Orders(self, scenario, self._health, holds=True)
         self._start()
 

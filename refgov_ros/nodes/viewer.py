@@ -8,7 +8,6 @@ from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.odometry import OdometryReader, Reading
-from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.markers import MarkerBuilder
 from refgov_ros.nodes.runtime.base import Inbox, LoopNode, message_type
@@ -58,7 +57,6 @@ class ViewerNode(LoopNode):
         if not self._tf_tried:
             self._tf_tried = True
             try:
-                ensure_tf()
                 self._tf = self.publisher(topics.TF)
             except InputError as error:
                 self.get_logger().warning(f"no /tf: {error}")
@@ -73,8 +71,6 @@ class ViewerNode(LoopNode):
                 for i in range(len(self._scenario.swarm.vehicles))
                 for topic in _STATES
             }
-            if self._on_tf:
-                ensure_tf()
             for i, source in enumerate(self._sources):
                 self._inboxes[topics.ODOM, i] = self.inbox(source.topic, source.name, raw=True)
         while self._inboxes and not wanted:

@@ -6,14 +6,11 @@ from functools import partial
 from refgov_ros.backends.crazyswarm2.link import CrazyflieLink
 from refgov_ros.backends.crazyswarm2.watchdog import WatchdogHandle, start_process
 from refgov_ros.backends.link import LinkSetup
-from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes.crazyswarm2.client import ServerClient
 from refgov_ros.nodes.runtime.base import message_type, qos
 
 
 def connect(setup: LinkSetup) -> CrazyflieLink:
-    if setup.scenario.swarm.vehicles[setup.index].odometry.type == "tf":
-        ensure_tf()
     server = ServerClient(setup.name, "crazyswarm2_client")
     watchdog = WatchdogHandle(partial(start_process, setup.name))
     sim_time = bool(setup.node.get_parameter("use_sim_time").value)

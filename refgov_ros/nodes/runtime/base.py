@@ -15,8 +15,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from refgov_ros.control.arrays import Array
-from refgov_ros.interfaces.topics import Qos, Topic
+from refgov_ros.interfaces.topics import TF, Qos, Topic
 from refgov_ros.interfaces.wire import Rejected
+from refgov_ros.launcher.messages_build import ensure_tf
 
 SECOND = 1_000_000_000
 Info = dict[str, Any]  # of a message: source_timestamp and received_timestamp, in nanoseconds
@@ -24,6 +25,9 @@ Info = dict[str, Any]  # of a message: source_timestamp and received_timestamp, 
 
 @cache
 def message_type(topic: Topic) -> Any:
+    """Raises InputError if the type of /tf is missing, and cannot be built."""
+    if topic.type == TF.type:
+        ensure_tf()
     package, _, name = topic.type.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), name)
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.odometry import OdometryWriter
 from refgov_ros.interfaces.ticks import sends_command
-from refgov_ros.launcher.messages_build import ensure_tf
 from refgov_ros.nodes.runtime.base import (
     SECOND,
     Inbox,
@@ -34,8 +33,6 @@ class VehiclePort:
         self._ahead = topics.clock_offset(scenario, index)
         self._period = SECOND / scenario.swarm.vehicles[index].rate
         self._source, self._odometry = OdometryWriter(scenario, index), b""
-        if self._source.topic.type == topics.TF.type:
-            ensure_tf()
         self._odom = node.publisher(self._source.topic, self._source.name)
         faults = any(index in event.misled for event in scenario.events)
         self._clock = None
