@@ -124,6 +124,11 @@ class Vehicle:
         return SOURCE_JITTER / rate if rate is not None and rate < self.rate else 0.0
 
     @property
+    def sample_spacing(self) -> float:
+        """The most seconds between two samples, outside a gap."""
+        return self.sample_interval + self.longest_tick
+
+    @property
     def longest_silence(self) -> float:
         """Seconds without a sample, after which the odometry is lost."""
         return self.sample_interval + self.longest_gap

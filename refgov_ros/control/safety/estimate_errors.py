@@ -30,12 +30,7 @@ def smoothing(vehicle: Vehicle) -> float:
 
 def memory(vehicle: Vehicle) -> float:
     """Seconds for which a velocity from positions keeps the error of a gap; 0 with a twist."""
-    return 0.0 if vehicle.odometry.has_twist else smoothing(vehicle) + _spacing(vehicle)
-
-
-def _spacing(vehicle: Vehicle) -> float:
-    """The most seconds between two samples, outside a gap."""
-    return vehicle.sample_interval + vehicle.longest_tick
+    return 0.0 if vehicle.odometry.has_twist else smoothing(vehicle) + vehicle.sample_spacing
 
 
 def estimate_errors(vehicle: Vehicle, slopes: tuple[float, float]) -> EstimateErrors:
@@ -46,7 +41,7 @@ def estimate_errors(vehicle: Vehicle, slopes: tuple[float, float]) -> EstimateEr
         sampled = bounds.velocity_error, 0.0
     else:
         lag = smoothing(vehicle)
-        sampled = 2 * bounds.position_error / lag, lag + _spacing(vehicle) / 2
+        sampled = 2 * bounds.position_error / lag, lag + vehicle.sample_spacing / 2
     velocity = sampled[0], sampled[1] + age
     position = bounds.position_error + sampled[0] * age, sampled[1] * age + age**2 / 2
     fixed = bounds.disturbance + slopes[0] * position[0] + slopes[1] * velocity[0]

@@ -60,7 +60,7 @@ class Estimator:
         self._offset = np.zeros(n, dtype=np.int64)  # ns from its stamp to the tracker's time
         self._prompt = all(v.odometry.has_twist and not v.odometry.latency for v in vehicles)
         self._tick = min(v.longest_tick for v in vehicles)
-        self._routine, self._routine_offset = False, 0  # whether the last tick allows a `routine`
+        self._routine = False  # whether the last tick allows a `routine`
 
     @property
     def refused(self) -> Mask:
@@ -78,7 +78,8 @@ class Estimator:
             return False
         if measured.fresh is not None and not every(measured.fresh):
             return False
-        if abs(_offset(now, measured) - self._routine_offset) > _ROUNDING * _SECOND:
+        # Every sample of the last tick was taken, so all rows have its offset.
+        if abs(_offset(now, measured) - self._offset.item(0)) > _ROUNDING * _SECOND:
             return False
         if not self.screen.plainly_sound(self._state, measured[:2], acceleration, dt):
             return False
@@ -107,7 +108,7 @@ class Estimator:
         self._state, taken, afresh = expected, fresh, fresh
         if some(fresh):
             then = self._latency.back(expected)
-            offset = self._routine_offset = _offset(now, measured)
+            offset = _offset(now, measured)
             sample = self._sample((position, velocity), fresh, then, offset, norm(command))
             taken, state, afresh = self.screen.judge(now, sample, self.known & engaged, flown)
             if some(resting := self._no_twist & (afresh & (engaged | ~self.known))[:, None]):

@@ -47,14 +47,13 @@ def _gates(swarm: Swarm, vehicle: Vehicle) -> tuple[float, ...]:
         position = max(_UNDECLARED_POSITION, _UNDECLARED_SHARE * swarm.scale)
     missed = bounds.disturbance + float(np.dot(vehicle.model.slopes, errors))
     unseen = 2 * (bounds.position_error + bounds.tracking_error)
-    spacing = vehicle.sample_interval + vehicle.longest_tick
     return (
         position,
         max(_WIDER * errors.velocity, _LEAST_VELOCITY),
         max(_WIDER * missed, _LEAST_PUSH),
         vehicle.longest_tick,
         lag,
-        _CREEP + bounds.velocity_error + unseen / lag + missed * (lag + spacing),
+        _CREEP + bounds.velocity_error + unseen / lag + missed * (lag + vehicle.sample_spacing),
         _STIR + unseen,
     )
 
