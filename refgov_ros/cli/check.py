@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from refgov_ros.cli.common import json_option, print_json, printable, scenario_argument
-from refgov_ros.scenario import Scenario, load, reader
+from refgov_ros.scenario import Scenario, load
 from refgov_ros.scenario.certificates import certify
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding
 
@@ -81,9 +81,9 @@ def _margins(finding: Finding) -> Table:
 
 def _places(scenario: Scenario) -> dict[str, dict[str, float]]:
     """Where to put each vehicle down, in degrees. Empty without an `origin`."""
-    if (origin := reader.read_document(scenario.text).get("origin")) is None:
+    if (origin := scenario.origin) is None:
         return {}
-    base = origin["latitude"], origin["longitude"], origin["altitude"]
+    base = origin.latitude, origin.longitude, origin.altitude
     places = {}
     for vehicle in scenario.swarm.vehicles:
         latitude, longitude, _ = pymap3d.enu2geodetic(*vehicle.start[:2], 0.0, *base)

@@ -165,6 +165,7 @@ def _build(
         duration=file.duration,
         seed=file.seed,
         frame=file.frame,
+        origin=fleet.place,
         tolerance=file.tolerance,
         sim=tuple(entry.sim for entry in entries),
         network=Network(**file.network.given()),

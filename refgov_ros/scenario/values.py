@@ -8,7 +8,7 @@ from refgov_ros.control.arrays import Array
 from refgov_ros.control.swarm import Swarm
 
 if TYPE_CHECKING:
-    from refgov_ros.scenario.autopilot import Autopilot
+    from refgov_ros.scenario.autopilot import Autopilot, Origin
 
 # The events that last for `seconds`, and spoil what a simulated sensor reports.
 OdometryFault = Literal[
@@ -94,6 +94,7 @@ class Scenario:
     duration: float | None  # s
     seed: int
     frame: str
+    origin: "Origin | None"  # where `frame` lies on Earth
     tolerance: float  # m from the optimum within which a vehicle has arrived
     sim: tuple[SimSettings, ...]  # per vehicle
     network: Network

@@ -90,10 +90,14 @@ class Fleet:
         validated(schema.VehicleSchema, file.defaults, ("defaults",))
 
     @cached_property
+    def place(self) -> Origin | None:
+        """The file's `origin`."""
+        return Origin(**self._origin.model_dump()) if self._origin else None
+
+    @cached_property
     def _setting(self) -> Setting:
         """Known once the first vehicle has set the dimension."""
-        place = Origin(**self._origin.model_dump()) if self._origin else None
-        return Setting(self.dimension, place, self._files, self.warnings)
+        return Setting(self.dimension, self.place, self._files, self.warnings)
 
     def entry(self, name: str) -> Entry:
         key = ("vehicles", name)
