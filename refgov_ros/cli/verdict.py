@@ -13,8 +13,7 @@ def describe(summary: Summary) -> list[str]:
     if summary.violation:
         rows.append(("first violation", summary.violation.place))
     for entry in summary.entered[:_NOTICES]:
-        start = f"{entry.vehicle} started {-entry.distance:.3g} m outside {entry.constraint}"
-        rows.append(("entered", f"{start}; it is judged from {entry.time:.2f} s"))
+        rows.append(("entered", f"{entry.outset}; it is judged from {entry.time:.2f} s"))
     if summary.optimum is not None and summary.final_distance is not None:
         rows.append(("optimum", "(" + ", ".join(f"{x:.9g}" for x in summary.optimum) + ")"))
         rows.append(("final distance", f"{summary.final_distance:.3g} m, mean over vehicles"))

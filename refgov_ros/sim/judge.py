@@ -30,6 +30,11 @@ class Closest:
     def place(self) -> str:
         return f"{self.vehicle}, {self.constraint}, at {self.time:.2f} s"
 
+    @property
+    def outset(self) -> str:
+        """Of an entry."""
+        return f"{self.vehicle} started {-self.distance:.3g} m outside {self.constraint}"
+
 
 @dataclass(frozen=True)
 class Verdict:

@@ -74,8 +74,7 @@ def _figures(summary: Summary) -> Iterable[tuple[str, str, str]]:
     if (broken := summary.violation) is not None:
         yield "first violation", f"{broken.time:.2f} s", f"{broken.vehicle}, {broken.constraint}"
     for entry in summary.entered[:_LISTED]:
-        start = f"{entry.vehicle} started {-entry.distance:.3g} m outside {entry.constraint}"
-        yield "judged from", f"{entry.time:.2f} s", start
+        yield "judged from", f"{entry.time:.2f} s", entry.outset
     for name, found in (("clearance", summary.closest), ("separation", summary.closest_pair)):
         if found:
             yield f"least {name}", f"{found.distance:.3g} m", found.place
