@@ -20,6 +20,9 @@ class Status(IntEnum):
     INFEASIBLE = 11  # the constraints admit no answer
     STALLED = 12  # no progress, short of the goal
     ODOMETRY_REFUSED = 13  # dead reckoning, since the samples cannot be true
+    JOINING = 14  # it has just started, and sends no command until it has been given room
+    LEFT = 15  # it has given up its airspace, but for its own place
+    ISOLATED = 16  # it has lost touch with a majority, and has stopped
 
     @property
     def label(self) -> str:
@@ -28,4 +31,5 @@ class Status(IntEnum):
     @property
     def failure(self) -> bool:
         """Whether an operator should look."""
-        return self >= Status.ODOMETRY_LOST or self is Status.STALE
+        orderly = self in (Status.JOINING, Status.LEFT)
+        return (self >= Status.ODOMETRY_LOST and not orderly) or self is Status.STALE

@@ -16,6 +16,8 @@ SLOWEST_SOURCE = 10.0  # Hz: the rate of odometry that is assumed, unless it is 
 SOURCE_JITTER = 1.25  # periods of a slow source, that may lie between two of its samples
 COMMAND_TIMEOUT, TIMEOUT_PERIODS = 0.3, 3  # s, or tracker periods if those are longer
 
+MOST_ON_ROLL = 50  # vehicles: each hears from all the others about all the others
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -204,6 +206,7 @@ class Swarm:
     fingerprint: int = 0  # below 2**48, so that a float carries it exactly
     scale: float = 1.0  # m: the size of the scene, on which every tolerance rests
     downwash: float = 1.0  # the vertical separation is this many times as large
+    lease: float = 0.0  # s of silence after which a majority flies round a vehicle; 0 is never
 
     @property
     def dimension(self) -> int:
@@ -216,6 +219,11 @@ class Swarm:
     def kind(self, vehicle: Vehicle) -> tuple[bool, bool]:
         """Vehicles can share a batch only if this is equal: they then stop in the same way."""
         return self.brakes(vehicle), math.isfinite(vehicle.limits.jerk)
+
+    @property
+    def keeps_roll(self) -> bool:
+        """Whether vehicles can leave and join. Without `separation` none is in another's way."""
+        return self.separation > 0 and len(self.vehicles) <= MOST_ON_ROLL
 
     @cached_property
     def any_brakes(self) -> bool:

@@ -13,7 +13,7 @@ import yaml
 from refgov_ros.control.swarm import Law, Shaping, Swarm
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario import events, graph, odometry, reader, schema, sizes
+from refgov_ros.scenario import events, graph, membership, odometry, reader, schema, sizes
 from refgov_ros.scenario.fields import refuse_unknown, shown, validated
 from refgov_ros.scenario.files import Files
 from refgov_ros.scenario.reader import Refusal
@@ -144,6 +144,8 @@ def _build(
     if file.downwash != 1:
         _require_vertical_separation(file, fleet.dimension)
         agreed.append(file.downwash)
+    if file.lease is not None:
+        agreed.append({"lease": file.lease})
     happenings = [
         events.build(event, indices, fleet.dimension, ("events", place))
         for place, event in enumerate(file.events)
@@ -161,6 +163,7 @@ def _build(
             fingerprint=int(digest(agreed)[:12], 16),
             scale=sizes.scene_scale(vehicles),
             downwash=file.downwash,
+            lease=file.lease or 0.0,
         ),
         duration=file.duration,
         seed=file.seed,
@@ -174,6 +177,7 @@ def _build(
         topics=tuple(entry.topics for entry in entries),
     )
     sizes.limit_traffic(scenario.swarm)
+    membership.check(scenario.swarm, happenings)
     return scenario, happenings, fleet.warnings
 
 

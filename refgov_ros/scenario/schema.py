@@ -247,6 +247,11 @@ class EventSchema(Section):
     release: str | None = None
     partition: list[list[str]] | None = None
     heal: Flag | None = None
+    power_off: str | None = None
+    power_on: str | None = None
+    leave: str | None = None
+    join: str | None = None
+    retire: str | None = None
     drop_odometry: str | None = None
     freeze_odometry: str | None = None
     jump_odometry: str | None = None
@@ -272,6 +277,7 @@ class FileSchema(Section):
     constraints: dict[str, Any] = {}
     separation: NonNegative = 0.0
     downwash: Annotated[Positive, AfterValidator(_at_least_one)] = 1.0
+    lease: Positive | None = None
     governor: GovernorSchema = GovernorSchema()
     network: NetworkSchema = NetworkSchema()
     events: tuple[EventSchema, ...] = ()

@@ -29,6 +29,11 @@ EventKind = Literal[
     "release",
     "partition",
     "heal",
+    "power_off",
+    "power_on",
+    "leave",
+    "join",
+    "retire",
     OdometryFault,
 ]
 ODOMETRY_FAULTS: tuple[OdometryFault, ...] = get_args(OdometryFault)

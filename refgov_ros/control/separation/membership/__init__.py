@@ -1,0 +1,1 @@
+"""Who is in the swarm: leaving, falling silent, being retired, and joining."""

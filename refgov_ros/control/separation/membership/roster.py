@@ -1,0 +1,48 @@
+"""What a tracker can be told about membership, and what it reports."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array
+
+
+class Instruction(IntEnum):
+    """The operator's word to one tracker, or its bridge's. Recordings hold the numbers."""
+
+    LEAVE = 0  # come to rest, and give up the airspace but for that place
+    JOIN = 1  # take that back
+    RETIRE = 2  # `vehicle` is out of the airspace; to that vehicle itself, this is LEAVE
+    ABSENT = 3  # the same, but only if no one has ever heard `vehicle`
+    RESERVE = 4  # stand still, and get room for an autopilot to fly straight to `point`
+    RELEASE = 5  # give that room back
+
+    def row(self, dimension: int, vehicle: int = -1, point: Array | None = None) -> Array:
+        """(d + 2,): as `Tracker.instruct` takes it."""
+        return np.array([self, vehicle, *(np.zeros(dimension) if point is None else point)], float)
+
+
+class Standing(IntEnum):
+    """What one vehicle takes another to be. The numbers travel in messages: never reuse one."""
+
+    UNHEARD = 0  # nothing is known of it yet
+    MEMBER = 1
+    SILENT = 2  # it was cut off, or never heard; it is flown round
+    LEFT = 3  # in good order; it is flown round
+    RETIRED = 4  # by the operator; it is ignored
+    JOINING = 5  # it has come back, and has no plane with us yet
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+class Roster(NamedTuple):
+    """One vehicle's view of the swarm. Two that are equal say the same."""
+
+    standings: tuple[Standing, ...]  # of every vehicle, itself included
+    heard_again: tuple[int, ...]  # retired vehicles that were lately heard
+    may_switch_off: bool  # it has left and is at rest, and all whom it hears know that
+    has_room: bool  # it has joined, and any room that it asked for is its own
+    awaited: tuple[int, ...]  # the vehicles for which it lacks that
