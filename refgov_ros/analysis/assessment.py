@@ -23,6 +23,7 @@ _NOTHING = replace(
     converged=False,
     max_speed=np.nan,
     entered=(),
+    left_out=(),
 )
 
 

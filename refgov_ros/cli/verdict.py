@@ -14,6 +14,10 @@ def describe(summary: Summary) -> list[str]:
         rows.append(("first violation", summary.violation.place))
     for entry in summary.entered[:_NOTICES]:
         rows.append(("entered", f"{entry.outset}; it is judged from {entry.time:.2f} s"))
+    if names := summary.left_out:
+        more = f" and {len(names) - _NOTICES} more" if len(names) > _NOTICES else ""
+        who = ", ".join(names[:_NOTICES]) + more
+        rows.append(("left out", f"{who}: not in the swarm at the end, so arrival is not judged"))
     if summary.optimum is not None and summary.final_distance is not None:
         rows.append(("optimum", "(" + ", ".join(f"{x:.9g}" for x in summary.optimum) + ")"))
         rows.append(("final distance", f"{summary.final_distance:.3g} m, mean over vehicles"))

@@ -29,6 +29,13 @@ class Entrance:
         self.entries: dict[int, Outset] = {}  # by vehicle
         self.entered: dict[int, float] = {}  # the time at which it was first inside
 
+    def forget(self, vehicles: Mask) -> None:
+        """These start afresh, from wherever they are next seen."""
+        self._unseen |= vehicles
+        for i in np.flatnonzero(vehicles).tolist():
+            if i not in self.entered:
+                self.entries.pop(i, None)
+
     def excuse(self, times: Array, positions: Array, distances: Array, present: Mask) -> None:
         """Set those of the `distances` (T, N, k) to FAR that do not count."""
         for i in np.flatnonzero(self._unseen & present.any(axis=0)).tolist():
@@ -36,6 +43,7 @@ class Entrance:
             self._unseen[i], start = False, distances[first, i].copy()
             if start.min() < -self._rounding and may_enter(self._vehicles[i], positions[first, i]):
                 self.entries[i] = Outset(positions[first, i], float(times[first]), start)
+                self.entered.pop(i, None)
         for i in self.entries.keys() - self.entered.keys():
             inside = present[:, i] & (distances[:, i].min(axis=1) >= 0)
             until = int(inside.argmax()) if inside.any() else len(times)

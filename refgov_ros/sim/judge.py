@@ -11,7 +11,9 @@ from refgov_ros.control.geometry.fence import FAR, Fence
 from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.scenario import Scenario
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
+from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.entrance import Entrance
+from refgov_ros.sim.retirement import Retirement
 
 _ALL_PAIRS = 40  # vehicles up to which every pair is measured
 _BLOCK = 20_000  # vehicle samples judged at a time
@@ -41,7 +43,7 @@ class Verdict:
     """What the judge finds in a trajectory."""
 
     safe: bool | None  # no constraint and no separation was broken; None if data is missing
-    converged: bool  # at the end, every vehicle is as near its optimal slot as its bounds allow
+    converged: bool  # at the end, every member is as near its optimal slot as its bounds allow
     min_clearance: float | None  # m, negative when outside; None without constraints
     # Between vehicles, heights count divided by `downwash`.
     min_separation: float | None  # m; None for one vehicle, or for over 40 without `separation`
@@ -57,6 +59,9 @@ class Verdict:
     violation: Closest | None  # the first
     # Of each vehicle that started outside: by how much, and when it was in. It counts from then.
     entered: tuple[Closest, ...]
+    # Those that the optimum, the distances from it and `converged` omit, at the end: switched off,
+    # left, retired, without a governor, or never seen.
+    left_out: tuple[str, ...]
 
 
 class Judge:
@@ -73,11 +78,13 @@ class Judge:
         self._rounding = 2e-13 * self._swarm.extent
         clearances = np.array([budget.clearance for budget in self._error_budgets])
         self._entrance = Entrance(self._swarm, clearances, self._rounding)
+        self._retirement = Retirement(self._swarm, clearances + self._rounding)
         self._block = max(2, min(_BLOCK // len(vehicles), 200))
         self._pairs = np.triu_indices(min(len(vehicles), _ALL_PAIRS), 1)
         self._samples: list[tuple[float, Array, Array, Mask]] = []
         self._everyone = np.ones(len(vehicles), dtype=bool)
         self._seen = ~self._everyone
+        self._attending = self._flying = self._everyone
         self._judged = 0  # of `_samples`; the last one is kept to join two blocks
         self._closest: Closest | None = None
         self._closest_pair: Closest | None = None
@@ -93,9 +100,23 @@ class Judge:
     ) -> None:
         """From now on the goal is the optimum of these targets (N, d), among these members."""
         self._flush()
-        swarm = self._swarm
-        self._members = list(range(len(swarm.vehicles)) if members is None else members)
-        self._offsets = np.array(offsets)
+        self._named = list(range(len(self._everyone)) if members is None else members)
+        self._targets, self._offsets = np.array(targets), np.array(offsets)
+        self._aim()
+
+    def attend(self, attendance: Attendance) -> None:
+        """Call after each event. Arrival is judged of its members, and safety of all that are not
+        retired."""
+        self._flush()
+        self._entrance.forget(self._retirement.update(attendance.retired))
+        self._flying = attendance.powered & ~attendance.left & ~attendance.retired
+        if not np.array_equal(attendance.members, self._attending):
+            self._attending = attendance.members
+            self._aim()
+
+    def _aim(self) -> None:
+        swarm, targets, offsets = self._swarm, self._targets, self._offsets
+        members = self._members = [i for i in self._named if self._attending[i]]
         self._allowed = self._scenario.tolerance + np.array(
             [a.deviation for a in self._error_budgets]
         )
@@ -140,7 +161,10 @@ class Judge:
         away = self.distances(position)
         converged = away is not None and bool((away <= self._allowed[self._counted]).all())
         entries = {i: self._entry(i) for i in sorted(self._entrance.entries)}
-        outside = [found for i, found in entries.items() if i not in self._entrance.entered]
+        entered = self._entrance.entered
+        # One that is switched off where it started, as on the ground, was not to come in.
+        outside = [found for i, found in entries.items() if i not in entered and self._flying[i]]
+        counted = set(self._counted.tolist())
         violation = min(outside, key=lambda found: found.time, default=self._violation)
         closest = min(
             filter(None, (self._closest, *outside)), key=lambda c: c.distance, default=None
@@ -160,7 +184,8 @@ class Judge:
             closest=closest,
             closest_pair=self._closest_pair,
             violation=violation,
-            entered=tuple(found for found in entries.values() if found not in outside),
+            entered=tuple(found for i, found in entries.items() if i in entered),
+            left_out=tuple(name for i, name in enumerate(self._swarm.names) if i not in counted),
         )
 
     def _entry(self, vehicle: int) -> Closest:
@@ -192,6 +217,9 @@ class Judge:
             name = self._swarm.names[vehicle]
             self._break(Closest(-np.inf, float(times[sample]), name, "a finite state"))
             positions = np.nan_to_num(positions, nan=1e15, posinf=1e15, neginf=-1e15)
+        for stray in self._retirement.excuse(times, positions, absent):
+            name, rule = self._swarm.names[stray.vehicle], "standing still until it was clear"
+            self._break(Closest(-stray.beyond, stray.time, name, rule))
         self._judge_fence(times, positions, absent)
         if len(self._swarm.vehicles) > 1:
             self._judge_pairs(times, positions, absent)

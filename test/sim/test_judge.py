@@ -9,9 +9,11 @@ import pytest
 from bag_tools import EVENTFUL
 from scipy.spatial.distance import pdist
 
+from refgov_ros.cli.verdict import describe
 from refgov_ros.scenario import parse
+from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.judge import Judge
-from refgov_ros.sim.runner import Flight
+from refgov_ros.sim.runner import Flight, simulate
 
 
 def judge_of(starts, more=""):
@@ -56,6 +58,60 @@ def test_the_closest_pair_is_that_of_brute_force(count):
     verdict = judge.verdict()
     assert verdict.min_separation == pytest.approx(least.min())
     assert verdict.violation.time == pytest.approx(np.flatnonzero(least < 0.5)[0] / 200)
+
+
+def attended(script):
+    """v0 rests at the optimum. Each step gives v1's x, and then changes its attendance."""
+    judge, attendance = judge_of([(0, 0), (-3, 0)], "separation: 0.5"), Attendance(2)
+    for t, (x, changes) in enumerate(script):
+        judge.add(t, np.array([[0.0, 0.0], [x, 0.0]]), np.zeros((2, 2)))
+        for mask, value in changes.items():
+            getattr(attendance, mask)[1] = value
+        judge.attend(attendance)
+    return judge.verdict()
+
+
+@pytest.mark.parametrize(
+    "change", [{}, {"powered": False}, {"left": True}, {"retired": True}, {"governed": False}]
+)
+def test_arrival_is_judged_of_members_and_safety_of_all_but_the_retired(change):
+    verdict = attended([(-3, change), (-3, {})])
+    assert (verdict.converged, verdict.left_out) == ((True, ("v1",)) if change else (False, ()))
+    for x in (-0.4, 2):  # too near v0, and beyond the wall
+        assert attended([(-3, change), (x, {})]).safe is ("retired" in change)
+
+
+@pytest.mark.parametrize(
+    ("places", "broken"),
+    [
+        ([-0.2, -0.2, -0.2], None),
+        ([-0.2, -0.3], "standing still until it was clear"),
+        ([-0.2, -9], "standing still until it was clear"),
+        ([-0.6, -2], None),
+        ([-0.6, -0.4], "separation from v1"),
+    ],
+)
+def test_a_retired_vehicle_that_comes_back_stands_still_until_it_is_clear(places, broken):
+    script = [(-3, {"retired": True}), (places[0], {"retired": False})]
+    verdict = attended(script + [(x, {}) for x in places[1:]])
+    assert (verdict.violation and verdict.violation.constraint) == broken
+    assert verdict.left_out == ()
+
+
+def test_a_vehicle_that_came_back_under_another_counts_once_that_has_gone():
+    judge, attendance = judge_of([(0, 0), (-3, 0)], "separation: 0.5"), Attendance(2)
+    for t, x in enumerate([0, -3, -3, -2, -2.8]):
+        assert t == 0 or judge.verdict().safe
+        judge.add(t, np.array([[x, 0.0], [-3.0, 0.0]]), np.zeros((2, 2)))
+        attendance.retired[1] = t == 0
+        judge.attend(attendance)
+    assert judge.verdict().violation.time == 4
+
+
+def test_the_verdict_names_a_vehicle_whose_governor_is_dead():
+    text = "version: 1\ndefaults: {cost: {target: [0, 0]}}\nevents: [{at: 0, stop_governor: b}]\n"
+    summary = simulate(parse(text + "vehicles: {a: {start: [0, 0]}, b: {start: [3, 0]}}"), 0.5)
+    assert summary.left_out == ("b",) and "  left out          b: " in describe(summary)[1]
 
 
 def test_a_simulation_keeps_nothing_for_each_tick():
