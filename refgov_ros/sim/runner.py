@@ -112,12 +112,8 @@ class Flight:
         )
 
     def _advance(self, t: float) -> None:
-        command, dt = self._command, t - self.time
-        if self._follows:
-            self.plant.follow(*self._motion)  # type: ignore[attr-defined]
-        else:
-            command = self._failsafe.applied(command, self.time, dt)
-        self.plant.advance(command, self.time, dt)
+        dt = t - self.time
+        self._failsafe.advance(self._command, self._motion, self.time, dt)
         self._effort.add(self._failsafe.obeyed(self._command, self.time), dt)
         self.time = t
 
@@ -127,7 +123,10 @@ class Flight:
         batch.track(t)
         state = batch.tracker.state
         command = state.acceleration if self._follows else state.command
-        if self._follows or every(sent := state.commands):
+        sent = state.commands
+        if self._follows:  # the certified motion does not rest on our odometry
+            sent = sent | (state.status == Status.ODOMETRY_LOST.value)
+        if every(sent):
             self._command[who] = command
             self._failsafe.commanded(who, t)
         else:
@@ -135,7 +134,7 @@ class Flight:
             self._failsafe.commanded(batch.indices[sent], t)
         if self._follows:
             self._motion[:, who] = np.where(
-                state.known[:, None], (state.position, state.velocity), self._motion[:, who]
+                sent[:, None], (state.position, state.velocity), self._motion[:, who]
             )
         self._log.note(t, "tracker", batch.indices, state.status, batch.tracker)
         if len(batch.tracker.outbox):

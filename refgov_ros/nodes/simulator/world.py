@@ -67,11 +67,7 @@ class World:
         """Hold `command` until `next_time`. Returns the rows whose tick that is."""
         t, plant = self.next_time, self.plant
         if t > self.time:
-            if self.follows:
-                plant.follow(*self.motion.copy())  # type: ignore[attr-defined]
-            else:
-                command = self.failsafe.applied(command, self.time, t - self.time)
-            plant.advance(command, self.time, t - self.time)
+            self.failsafe.advance(command, self.motion, self.time, t - self.time)
             self._effort.add(self.failsafe.obeyed(self.command, self.time), t - self.time)
             self.time = t
         self._past.add(t, plant.position, plant.velocity)
