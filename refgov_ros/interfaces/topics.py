@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from refgov_ros.control.swarm import MOST_ON_ROLL
 from refgov_ros.scenario import Scenario
 
 DEEP = 400  # the longest history that Fast DDS keeps without a profile of its own
@@ -49,11 +50,16 @@ PATH = Topic("path", "nav_msgs/msg/Path", LATCHED, LATCHED)
 SEPARATION = Topic("separation", "refgov_ros/msg/Separation", RADIO, Qos(False, depth=DEEP))
 ENGAGED = Topic("engaged", "std_msgs/msg/Bool", LATCHED, LATCHED)
 ORDERS = Topic("orders", "refgov_ros/msg/Orders", LATCHED, Qos(latched=True))
+KEPT_ORDERS = Topic("kept_orders", "refgov_ros/msg/KeptOrders", LATCHED, Qos(latched=True))
+AIRSPACE = Topic("airspace", "refgov_ros/msg/Airspace", LATCHED, LATCHED)
+MEMBERSHIP = Topic("membership", "refgov_ros/msg/Membership", JOURNAL, LATCHED)
 VEHICLE_GOAL = Topic("goal", _POINT, LATCHED, Qos())
 OFFSET = Topic("offset", _POINT, LATCHED, Qos())
 
 GOAL = Topic("/goal", _POINT, LATCHED, Qos())
 HOLD = Topic("/hold", "std_msgs/msg/Bool", LATCHED, Qos())
+# Never latched: an old order could retire a vehicle that has come back.
+RETIRE = Topic("/retire", "std_msgs/msg/String", Qos(), Qos(depth=MOST_ON_ROLL))
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", Qos(), Qos(depth=DEEP))
 MARKERS = Topic("/markers", "visualization_msgs/msg/MarkerArray", LATCHED, LATCHED)
 TF = Topic("/tf", "tf2_msgs/msg/TFMessage", Qos(depth=100), Qos(depth=100))
@@ -67,6 +73,7 @@ _SOURCES = {"odometry": ODOM, "pose": POSE, "tf": _POSES}
 SOURCE_TYPES = {topic.type for topic in _SOURCES.values()}
 
 HOLD_SERVICE = "hold"  # std_srvs/srv/SetBool, in each vehicle's namespace
+LEAVE_SERVICE, JOIN_SERVICE = "leave", "join"  # std_srvs/srv/Trigger, likewise
 
 RECORDED_PER_VEHICLE = (
     ODOM,
@@ -75,10 +82,11 @@ RECORDED_PER_VEHICLE = (
     REFERENCE_VELOCITY,
     GOVERNOR_STATE,
     ENGAGED,
+    MEMBERSHIP,
     VEHICLE_GOAL,
     OFFSET,
 )
-RECORDED_ONCE = (GOAL, HOLD, DIAGNOSTICS, TRUTH)
+RECORDED_ONCE = (GOAL, HOLD, RETIRE, DIAGNOSTICS, TRUTH)
 
 
 def carrier(topic: Topic, scenario: Scenario, index: int) -> Topic:

@@ -18,7 +18,13 @@ _LINGER = 0.3  # s for the last messages of the other nodes
 _PATIENCE = 45.0  # s to look for a simulation's publishers
 _OVERTAKEN = 30 * SECOND
 _OURS = (topics.ACCEL_CMD, topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.REFERENCE_VELOCITY)
-_LATCHED = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.ENGAGED, topics.TRUTH)
+_LATCHED = (
+    topics.TRACKER_STATE,
+    topics.GOVERNOR_STATE,
+    topics.ENGAGED,
+    topics.MEMBERSHIP,
+    topics.TRUTH,
+)
 # The states hold what these say, and each reliable reader costs the sender two more wake-ups.
 _COPIES = (topics.ACCEL_CMD, topics.REFERENCE_VELOCITY)
 _RESENT = (topics.ODOM, topics.POSE, topics.ACCEL_CMD)  # in lockstep, until answered
