@@ -57,6 +57,7 @@ def pytest_configure(config):
     os.environ.update(
         ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
         ROS_DOMAIN_ID=str(claim_domain(config)),
+        ROS_HOME=logs.name,
         ROS_LOG_DIR=logs.name,
     )
 

@@ -44,7 +44,7 @@ class GovernorNode(LoopNode):
         self._blank = floats(PeerTable.blank(swarm, 1).table) if swarm.separation else array("d")
         self._health = Health(self)
         self._health.set(WARN, Status.WAITING.label, "no state from the tracker")
-        self._orders = Orders(self, scenario, self._health, holds=False)
+        self._orders = Orders(self, scenario, index, self._health)
         self._start()
 
         self._requests = self.publisher(topics.REFERENCE_VELOCITY)
@@ -108,7 +108,7 @@ class GovernorNode(LoopNode):
     def _tick(self) -> None:
         input_clock, state = self._input_clock, self._state
         self._due = max(self._due + self._period, input_clock.time + self._period / 2)
-        if not (self._seen and self._adopt()) and not self._ticks:
+        if not (self._seen and self._adopt() and self._orders.learned()) and not self._ticks:
             return
         if not self._ticks:  # governors that share a computer or a radio take turns
             self._due -= self._period * self._index / len(self._scenario.swarm.vehicles)

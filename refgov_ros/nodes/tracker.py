@@ -58,7 +58,7 @@ class TrackerNode(LoopNode):
         self._health.set(WARN, Status.WAITING.label, "no odometry yet")
         self._source, self._born = OdometryReader(scenario, index), time.monotonic()
         self._direct = not vehicle.bounds.tracking_error
-        self._orders = Orders(self, scenario, self._health, holds=True)
+        self._orders = Orders(self, scenario, index, self._health, keeps=True)
         self._start()
 
         accel_cmd = topics.resolved(topics.ACCEL_CMD, scenario, index)
@@ -96,7 +96,7 @@ class TrackerNode(LoopNode):
         self._clock_read = -1  # the last of /clock
 
     def hold(self, held: bool) -> None:
-        self._orders.set("hold", [held], time.time_ns())
+        self._orders.hold(held)
 
     def _on_hold(self, request: Any, response: Any) -> Any:
         self.hold(request.data)
@@ -169,12 +169,12 @@ class TrackerNode(LoopNode):
         assert self._input_clock.stamp is not None
         state.header.stamp = stamp_of(self._input_clock.stamp)
         state.tick, state.request_time, state.time = self._ticks, state.time, self._input_clock.time
-        state.hold, state.engaged = self._orders.held, self._engaged
         state.measured_position, state.measured_velocity = (
             array("d", position),
             array("d", velocity),
         )
         self._collect(state)
+        state.hold, state.engaged = not self._orders.learned() or self._orders.held, self._engaged
         nearby = tracker.state.nearby
         result = tick_tracker(tracker, state)
         self._ticks += 1
@@ -214,6 +214,8 @@ class TrackerNode(LoopNode):
                 else:
                     self._health.reject(topics.SEPARATION.name, "it has the wrong dimension")
             state.mail = mail
+            if mail:
+                self._orders.meet()
 
     def _describe(self, state: Any, result: TrackerState) -> None:
         status, tracker = Status(result.status[0]), self._tracker
@@ -224,6 +226,8 @@ class TrackerNode(LoopNode):
         state.position, state.velocity = floats(result.position), floats(result.velocity)
         state.acceleration = floats(result.acceleration)
         state.margin, state.excess = float(result.margin[0]), float(result.excess[0])
+        if status is Status.HELD and not self._orders.held:
+            state.cause = "until it has learned its orders from the other vehicles"
         starting = status is Status.STALE and state.time < _GRACE
         self._health.set(WARN if starting else level_of(status), status.label, state.cause)
 

@@ -139,8 +139,9 @@ def test_played_back_odometry_may_jump_back_in_time(probe, swarm):
 def test_a_governor_on_the_real_clock_keeps_its_rate_and_misses_its_tracker(probe):
     from refgov_ros.msg import GovernorState
 
-    tracker = probe.start(TrackerNode, SCENARIO, 0, sim_time=False)
-    probe.start(GovernorNode, SCENARIO, 0, sim_time=False)
+    alone = from_mapping(small(vehicles={"a": {"start": [0, 0]}}), verify=False)
+    tracker = probe.start(TrackerNode, alone, 0, sim_time=False)
+    probe.start(GovernorNode, alone, 0, sim_time=False)
     ticks = probe.listen("/a/governor_state", GovernorState)
     Vehicle(probe, "a", (0, 0)).send(odometry(1.0, (0, 0)))  # its watchdog does the rest
     probe.until(lambda: len(ticks) > 10, "ten ticks")

@@ -15,7 +15,8 @@ from refgov_ros.control.status import Status
 from refgov_ros.nodes.tracker import TrackerNode
 from refgov_ros.scenario import from_mapping
 
-SCENARIO = from_mapping(small(), verify=False)
+ALONE = {"a": {"start": [0, 0]}}  # or it would first wait to learn its orders from the others
+SCENARIO = from_mapping(small(vehicles=ALONE), verify=False)
 ELSEWHERE = (-1.25, 0.75)  # than the scenario's start
 
 
@@ -115,7 +116,8 @@ def test_it_holds_when_the_governor_goes_quiet(probe, vehicle, states, msg):
 
 @pytest.mark.parametrize("walls", [True, False])
 def test_only_its_own_check_keeps_it_in_under_a_wrong_governor(probe, msg, walls):
-    probe.start(TrackerNode, SCENARIO if walls else from_mapping(small(constraints={})), 0)
+    open_field = from_mapping(small(vehicles=ALONE, constraints={}), verify=False)
+    probe.start(TrackerNode, SCENARIO if walls else open_field, 0)
     vehicle = Vehicle(probe, "a", (1, 0))
     for _ in range(200):
         probe.say("/a/reference_velocity", request(msg, [5.0, 0.0]))

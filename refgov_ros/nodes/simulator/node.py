@@ -67,6 +67,7 @@ class SimulatorNode(LoopNode):
         self._started = self._due = self._asked_at = self._told_at = 0.0  # on the monotonic clock
 
     def _on_orders(self, row: int, message: Any, _: Info) -> None:
+        self._ports[row].greet(message.author)
         if math.isfinite(sum(message.target) + sum(message.offset)):
             self._world.order(row, message.target, message.offset)
 

@@ -18,6 +18,7 @@ from refgov_ros.nodes.simulator.world import World
 from refgov_ros.scenario import Scenario
 
 _ANSWERS = topics.Qos(reliable=False)  # in lockstep, one that is lost is asked for again
+_NODES = 2  # of a vehicle: its tracker and its governor
 
 
 class VehiclePort:
@@ -47,6 +48,11 @@ class VehiclePort:
         self.stamp = 0  # of the tick that the tracker is to answer
         self._measured = 0  # the stamp of the last odometry
         self._opens_gap = False
+        self._ready: set[int] = set()  # the nodes that know their orders
+
+    def greet(self, author: int) -> None:
+        """A node says what its orders are, which it does once it has learned them."""
+        self._ready.add(author)
 
     def widen(self) -> Inbox | None:
         """Listen to the tracker's states too, if that is new: some ticks have no command."""
@@ -64,6 +70,7 @@ class VehiclePort:
         found = {
             f"{name}'s tracker": listening and node.count_publishers(topics.TRACKER_STATE.of(name)),
             f"{name}'s governor": node.count_publishers(requests),
+            f"{name}'s orders": len(self._ready) >= _NODES,
         }
         return [who for who, present in found.items() if not present]
 
