@@ -24,6 +24,13 @@ class PeerClocks:
         self._behind = np.zeros(shape)  # s by which its clock is behind ours
         self.trips = np.zeros(shape)  # that the estimate rests on
 
+    def grow(self, count: int) -> None:
+        """Make a flat one this long, with peers that were never heard."""
+        more = 0, count - len(self.trips)
+        self._stamp = np.pad(self._stamp, more, constant_values=NO_ECHO)
+        self._heard, self._behind = np.pad(self._heard, more), np.pad(self._behind, more)
+        self.trips = np.pad(self.trips, more)
+
     def forget(self, at: Any) -> None:
         self._stamp[at], self.trips[at] = NO_ECHO, 0
 

@@ -46,7 +46,7 @@ def tick_governor(governor: Governor, message: Any) -> GovernorState:
     """As `tick_tracker`."""
     governor.target[0], governor.offset[0] = message.target, message.offset
     if len(message.senders):
-        links = np.searchsorted(governor.links[:, 0], message.senders)
+        links = governor.links_from(0, message.senders)
         governor.receive(message.time, links, _rows(message.heard, len(links)))
     governor.observe(message.seen_time, _tracker_state(message.seen))
     return governor.step(message.time)

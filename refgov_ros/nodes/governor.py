@@ -15,6 +15,7 @@ from refgov_ros.nodes import inputs
 from refgov_ros.nodes.orders import Orders
 from refgov_ros.nodes.route_display import RouteDisplay
 from refgov_ros.nodes.runtime.base import (
+    Inbox,
     Info,
     LoopNode,
     deserialized,
@@ -50,10 +51,8 @@ class GovernorNode(LoopNode):
         self._requests = self.publisher(topics.REFERENCE_VELOCITY)
         self._states = self.publisher(topics.GOVERNOR_STATE)
         self._route = RouteDisplay(self)
-        radio = topics.REFERENCE_VELOCITY
-        self._neighbours = {
-            i: self.inbox(radio, radio.of(swarm.names[i]), raw=True) for i in swarm.senders[index]
-        }
+        self._neighbours: dict[int, Inbox] = {}
+        self._subscribe()
         self._tracker = self.inbox(topics.TRACKER_STATE, raw=True)
         self.prompt.append((self._tracker, self._on_tracker_state))
 
@@ -130,6 +129,19 @@ class GovernorNode(LoopNode):
             self._requests.publish(request)
         self._describe(state, status)
         self._states.publish(state)
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        """To those that the governor listens to now, and no others: each costs the radio a copy."""
+        governor, radio = self._governor, topics.REFERENCE_VELOCITY
+        wanted = governor.links[governor.listening, 0].tolist()
+        for sender in self._neighbours.keys() - wanted:
+            self.destroy_subscription(self._neighbours.pop(sender).subscription)
+            self._misfits.pop(sender, None)
+        for sender in wanted:
+            if sender not in self._neighbours:
+                name = radio.of(self._scenario.swarm.names[sender])
+                self._neighbours[sender] = self.inbox(radio, name, raw=True)
 
     def _adopt(self) -> bool:
         """Make the tracker's newest state this tick's input, if it is sound."""
@@ -183,11 +195,16 @@ class GovernorNode(LoopNode):
         state.status, state.cause = status.value, self._governor.cause(0)
         state.lost = consensus.lost(0)
         state.refused = [*consensus.refused(0), *self._misfits.values()]
+        sick = consensus.sick(0)
         if status is Status.OK and state.refused:
             self._health.set(ERROR, "neighbour_refused", "; ".join(state.refused))
-        elif status is Status.OK and state.lost:
-            level = ERROR if state.time > 2 * self._scenario.swarm.law.silence else WARN
-            self._health.set(level, "neighbour_lost", ", ".join(state.lost))
+        elif status is Status.OK and (sick or state.lost):
+            missed = set(state.lost) - set(consensus.departed(0))
+            level = ERROR if missed and state.time > 2 * self._scenario.swarm.law.silence else WARN
+            if sick:
+                self._health.set(level, "neighbour_sick", "; ".join(sick))
+            else:
+                self._health.set(level, "neighbour_lost", ", ".join(state.lost))
         else:
             self._health.set(level_of(status), status.label, state.cause)
 
@@ -204,5 +221,6 @@ class GovernorNode(LoopNode):
                 offset=list(state.offset),
                 lost=", ".join(state.lost),
                 refused="; ".join(state.refused),
+                sick="; ".join(self._governor.consensus.sick(0)),
                 ticks=self._ticks,
             )

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices
-from refgov_ros.control.governor.consensus import message_width
+from refgov_ros.control.governor.consensus import LATER_COLUMNS, message_width
 from refgov_ros.control.governor.governor import agreement_width
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import columns
@@ -25,8 +25,9 @@ def bag_shifts(bags: Sequence[Bag], scenario: Scenario) -> tuple[list[int], bool
 
     Also whether that puts all the odometry on one clock.
     """
-    # Some releases send the part of consensus alone.
-    widths = agreement_width(scenario.swarm), message_width(scenario.swarm.dimension)
+    # Older releases send fewer columns, and some the part of consensus alone.
+    whole, part = agreement_width(scenario.swarm), message_width(scenario.swarm.dimension)
+    widths = whole, whole - LATER_COLUMNS, part - LATER_COLUMNS
     sightings, odometry = zip(*(_sightings(bag, widths) for bag in bags), strict=True)
     shifts: dict[int, int] = {}
     joined = False

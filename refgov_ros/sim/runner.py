@@ -74,19 +74,23 @@ class Flight:
                 number,
                 np.arange(len(batch.indices)),
             )
-        self._routes = {id(batch): self._route(number) for number, batch in enumerate(self.batches)}
+        self._route_all()
         self._events = list(reversed(scenario.events))
         self._follows = isinstance(self.plant, FollowingPlant)
         self._command = np.zeros(self.plant.position.shape)
         self._motion = np.stack((self.plant.position, self.plant.velocity))
         self._effort = Effort(total)
 
+    def _route_all(self) -> None:
+        self._routes = {id(batch): self._route(number) for number, batch in enumerate(self.batches)}
+        self._routed_for = {id(batch): batch.governor.listening.tobytes() for batch in self.batches}
+
     def _route(self, number: int) -> list[tuple[VehicleBatch, Indices, Indices, Indices]]:
         """For each batch that hears this one: the links, their senders and their receivers."""
         routes = []
         for batch in self.batches:
             ends = batch.governor.links
-            links = np.flatnonzero(self._batch[ends[:, 0]] == number)
+            links = np.flatnonzero((self._batch[ends[:, 0]] == number) & batch.governor.listening)
             if len(links):
                 routes.append((batch, links, ends[links, 0], ends[links, 1]))
         return routes
@@ -156,6 +160,8 @@ class Flight:
         state = batch.governor.state
         status = np.where(batch.running, state.status, Status.WAITING.value)
         self._log.note(t, "governor", batch.indices, status, batch.governor)
+        if batch.governor.listening.tobytes() != self._routed_for[id(batch)]:
+            self._route_all()
         for hearer, links, senders, receivers in self._routes[id(batch)]:
             rows = self._row[senders]
             live = slice(None) if every(speaks) else speaks[rows]

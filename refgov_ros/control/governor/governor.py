@@ -14,6 +14,7 @@ from refgov_ros.control.governor.robust.formation import Formation, formation_wi
 from refgov_ros.control.governor.robust.law import RobustLaw
 from refgov_ros.control.governor.robust.routing.need import plans_routes
 from refgov_ros.control.governor.robust.routing.notices import notices_width
+from refgov_ros.control.governor.sickness import Sickness
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
@@ -59,9 +60,8 @@ class Governor:
             steepest = max(float(v.cost.curvature.max()) for v in swarm.vehicles)
             absurd *= law.gain * steepest + law.alpha_consensus
         self.consensus = Consensus(swarm, indices, boot, absurd)
-        self._formation = (
-            Formation(swarm, self.consensus.indices, self.links) if formation_width(swarm) else None
-        )
+        self._links, self._sickness = self.consensus.links, Sickness(swarm, n)
+        self._formation = Formation(swarm, n, self._links) if formation_width(swarm) else None
         self._routing: Routing | None = None
         if plans_routes(swarm):
             from refgov_ros.control.governor.robust.routing import routing  # loads scipy
@@ -81,8 +81,17 @@ class Governor:
 
     @property
     def links(self) -> Indices:
-        """(m, 2): sender and receiver of each link that `receive` takes messages from."""
-        return self.consensus.links
+        """(m, 2): sender and receiver of each link that it has ever listened to. It only grows."""
+        return self._links.ends
+
+    @property
+    def listening(self) -> Mask:
+        """(m,): the `links` that it takes messages from now."""
+        return self._links.open
+
+    def links_from(self, row: int, senders: Sequence[int]) -> Indices:
+        """For `receive`: the link from each sender, or -1."""
+        return self._links.find(row, senders)
 
     def set_target(self, row: int, target: Array) -> bool:
         """Move a cost's target. False, and no change, if the value is absurd."""
@@ -101,6 +110,7 @@ class Governor:
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would. Goals and offsets are latched, and stay."""
         self.consensus.restart(rows, boot)
+        self._sickness.restart(rows)
         self._law.restart(rows)
         if self._formation is not None:
             self._formation.restart(rows)
@@ -113,6 +123,10 @@ class Governor:
 
     def receive(self, now: float, links: Indices, messages: Array) -> None:
         """Take neighbours' messages (m, width), each over a row of `links`."""
+        if not every(wanted := self._links.open[links] & (links >= 0)):
+            links, messages = links[wanted], messages[wanted]
+            if not len(links):
+                return
         width = message_width(self._swarm.dimension)
         self.consensus.receive(now, links, messages[:, :width])
         notices = width + formation_width(self._swarm)
@@ -120,7 +134,8 @@ class Governor:
             self._formation.receive(now, links, messages[:, width:notices])
         if self._routing is not None:
             ours = messages[:, FINGERPRINT] == self._swarm.fingerprint
-            self._routing.board.receive(now, links[ours], messages[ours, notices:])
+            rows = self._links.rows[links[ours]]
+            self._routing.board.receive(now, rows, messages[ours, notices:])
 
     def step(self, now: float) -> GovernorState:
         period, seen, margins = 1 / self._swarm.law.rate, self._seen, self._margins
@@ -136,7 +151,12 @@ class Governor:
             margins.peers = PeerTable(seen.nearby)
         stale = now - self._seen_at > REQUEST_LIFE * period
         free = np.zeros(len(seen.status), dtype=bool) if stale else _WILLING[seen.status]
-        starting = (seen.status == Status.WAITING) & (not stale)
+        sickness = self._sickness
+        if self._swarm.law.robust:
+            sickness.update(dt, seen.status)
+            self.consensus.confide(sickness.report, seen.status)
+            free = free & sickness.fitness.binds
+        starting = ((seen.status == Status.WAITING.value) | sickness.starting) & (not stale)
         situation = Situation(
             seen.reference,
             seen.position,
@@ -146,6 +166,7 @@ class Governor:
             self.offset,
             free,
             starting,
+            *sickness.fitness,
         )
         velocity, point, status, wish = self._law.decide(now, dt, situation)
         if stale:
@@ -165,8 +186,9 @@ class Governor:
         """(m, d): the way that a vehicle means to fly, from its reference to its slot."""
         if self._seen is None or self.state.status[row] == Status.WAITING:
             return np.zeros((0, self._swarm.dimension))
-        ends = self._seen.reference[row], self.state.point[row] + self.offset[row]
-        return self._law.route(row, *ends) if isinstance(self._law, RobustLaw) else np.array(ends)
+        if isinstance(self._law, RobustLaw):
+            return self._law.route(row)
+        return np.array([self._seen.reference[row], self.state.point[row] + self.offset[row]])
 
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""

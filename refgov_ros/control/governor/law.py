@@ -16,6 +16,8 @@ class Situation(NamedTuple):
     offset: Array  # in the formation
     free: Mask  # (n,): whether the tracker would follow a request
     starting: Mask  # (n,): or will, once it has its separating planes
+    binds: Mask  # (n,): whether its constraints count in the agreement,
+    weighs: Mask  # (n,): and whether its cost does
 
 
 class Decision(NamedTuple):

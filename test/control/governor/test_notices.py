@@ -14,17 +14,16 @@ CLOCKS = 1000 * np.arange(COUNT)
 
 
 def boards():
-    links = [np.array([(j, i) for j in LINE.senders[i]]) for i in range(COUNT)]
-    return [NoticeBoard(LINE, np.array([i]), links[i], boot=i) for i in range(COUNT)]
+    return [NoticeBoard(LINE, np.array([i]), boot=i) for i in range(COUNT)]
 
 
 def talk(boards, start, ticks, silent=()):
     for t in start + np.arange(ticks) / 20:
         messages = [board.message(t + clock) for board, clock in zip(boards, CLOCKS, strict=True)]
         for i, board in enumerate(boards):
-            for link, j in enumerate(LINE.senders[i]):
+            for j in LINE.senders[i]:
                 if j not in silent:
-                    board.receive(t + 0.05 + CLOCKS[i], np.array([link]), messages[j])
+                    board.receive(t + 0.05 + CLOCKS[i], np.array([0]), messages[j])
     return start + ticks / 20
 
 

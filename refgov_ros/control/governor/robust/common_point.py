@@ -3,6 +3,10 @@
 Each cost enters as a quadratic that touches it at the current estimate and lies above it
 elsewhere, so the answer depends on no vehicle's position, and cannot ring with the vehicles.
 Curved faces enter as tangent planes (cuts), made when the answer would cross them.
+
+The swarm agrees on a vehicle's declared constraints, or on none of them while it is unfit. What it
+needs beyond those, it sees to itself: its `aim` is the nearest point to the common one that is safe
+for it.
 """
 
 import math
@@ -22,6 +26,7 @@ from refgov_ros.control.swarm import Swarm
 
 _ROUNDS = 4  # of cutting, in one tick
 _PATIENCE = 60  # ticks without an answer, after which it says that there is none
+_SHARES = (1.0, 0.5, 0.25, 0.1, 0.0)  # of a widening, tried in turn where room is short
 _RESERVE = 0.02  # of the scene's size, kept between a slot and where the thrust runs out
 
 
@@ -51,6 +56,10 @@ class CommonPoint:
         fence = margins.fence
         self.point = np.zeros((n, d))
         self._standoff = margins.parameters.standoff  # before any excess
+        self._kept = self._standoff  # with as much of the widening as fits
+        self._binds, self._apart = np.ones(n, dtype=bool), np.zeros(n, dtype=bool)
+        # From the common point to its aim: now, and when both have settled.
+        self._aside, self._aside_at_last = np.zeros((2, n, d))
         self._feasible, self._new = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
         self._thwarted = np.zeros(n)  # seconds without an answer
         self.short_of_thrust = np.zeros(n, dtype=bool)
@@ -64,8 +73,13 @@ class CommonPoint:
         self._normals[:, fence.flat :, 0] = 1
         self._offsets = np.hstack((fence.offsets, np.full((n, cuts), FAR)))
         self._face = np.full(self._offsets.shape, -1)
-        self._made_for = np.zeros((n, 2 * d))
+        self._made_for = np.zeros((n, 2 * d + 1))
         self._answer, self._solved_for = self.point, b""
+
+    @property
+    def aim(self) -> Array:
+        """(n, d): each vehicle's slot is this plus its offset."""
+        return self.point + self._aside
 
     @property
     def impossible(self) -> Mask:
@@ -79,6 +93,7 @@ class CommonPoint:
     def restart(self, rows: Mask) -> None:
         self._new |= rows
         self._made_for[rows], self._thwarted[rows] = FAR, 0.0
+        self._aside[rows] = 0
 
     def gather(self, now: float, seen: Situation) -> None:
         """The first half of a tick."""
@@ -86,18 +101,18 @@ class CommonPoint:
             self.point = np.where(self._new[:, None], seen.reference - seen.offset, self.point)
             self._new[:], self._solved_for = False, b""
         lowest = self._costs.lowest(self.point, seen.target)
-        if self._consensus.gather(now, self._costs.curvature, lowest):
+        if self._consensus.gather(now, self._costs.curvature * seen.weighs[:, None], lowest):
             self._solved_for = b""
 
     def solve(self, dt: float, seen: Situation, walls: Walls | None) -> None:
         """The second half."""
-        slots = seen.offset.tobytes() + self._margins.excess.tobytes()
+        slots = seen.offset.tobytes() + self._margins.excess.tobytes() + seen.binds.tobytes()
         if walls is not None:
-            widened = self._margins.parameters.standoff - self._standoff
-            self._walls = walls.normals, walls.bounds - widened[:, None]
+            self._walls = walls.normals, walls.bounds
             slots += walls.normals.tobytes() + walls.bounds.tobytes()
         if slots != self._solved_for:
             self._solved_for = slots
+            self._binds, self._apart = seen.binds, ~seen.binds | (self._margins.excess > 0)
             curved = self._offsets.shape[1] > self._margins.fence.flat
             found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
             self._answer, self._feasible = found.points, found.feasible
@@ -108,20 +123,19 @@ class CommonPoint:
             # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
             self._thwarted = (self._thwarted + dt) * ~self._feasible
         self.point = self.point + move
+        if some(self._aside_at_last) or some(self._aside):
+            self._aside += share * (self._aside_at_last - self._aside) * self._feasible[:, None]
         if walls is not None:  # so that a cost which is not quadratic is bounded above there
             self.point = np.where(walls.afresh[:, None], walls.point, self.point)
 
     def conflict(self, row: int) -> str:
         names = self._swarm.names
-        owners = sorted({names[owner] for owner, _ in self._consensus.binding(row)})
+        own = names[self._consensus.indices[row]]
+        owners = sorted({names[owner] for owner, _ in self._consensus.binding(row)} or {own})
         return "no common point leaves room for the slots of " + ", ".join(owners)
 
     def _bounds(self, offset: Array) -> Array:
-        return (
-            self._offsets
-            + apply(self._normals, offset)
-            - self._margins.parameters.standoff[:, None]
-        )
+        return self._offsets + apply(self._normals, offset) - self._standoff[:, None]
 
     def _solve(self, offset: Array) -> Projection:
         normals, bounds = self._normals, self._bounds(offset)
@@ -130,20 +144,44 @@ class CommonPoint:
                 np.hstack((normals, self._walls[0])),
                 np.hstack((bounds, self._walls[1])),
             )
-        return self._consensus.solve(normals, bounds)
+        self._kept, self._aside_at_last = self._standoff, np.zeros(offset.shape)
+        if not some(self._apart):
+            return self._consensus.solve(normals, bounds)
+        withheld = np.repeat(~self._binds[:, None], bounds.shape[1], axis=1)
+        # The limit of thrust is known only as widened.
+        thrust = self._face == self._margins.fence.size
+        withheld[:, : thrust.shape[1]] |= thrust & self._apart[:, None]
+        agreed = self._consensus.solve(normals, np.where(withheld, FAR, bounds))
+        return self._step_aside(agreed, normals, bounds)
+
+    def _step_aside(self, agreed: Projection, normals: Array, bounds: Array) -> Projection:
+        """Find the aims of those that are `_apart`. Returns `agreed`, with what binds those too."""
+        widening = self._margins.parameters.standoff - self._standoff
+        rows, self._kept = np.flatnonzero(self._apart & agreed.feasible), self._standoff.copy()
+        binding, feasible = agreed.binding.copy(), agreed.feasible.copy()
+        for share in _SHARES:
+            if not len(rows):
+                break
+            points, more = agreed.points[rows], share * widening[rows]
+            own = project(points, normals[rows], bounds[rows] - more[:, None])
+            self._aside_at_last[rows] = own.points - points
+            self._kept[rows], feasible[rows] = self._standoff[rows] + more, own.feasible
+            binding[rows, : bounds.shape[1]] |= own.binding & (own.feasible | (not share))[:, None]
+            rows = rows[~own.feasible]
+        return Projection(agreed.points, binding, feasible)
 
     def _solve_with_cuts(self, offset: Array) -> Projection:
-        fence, standoff = self._margins.fence, self._margins.parameters.standoff
-        problem = np.hstack((self._consensus.center, offset))
+        fence, apart = self._margins.fence, self._swarm.scale * self._apart[:, None]
+        problem = np.hstack((self._consensus.center, offset, apart))
         changed = norm(problem - self._made_for) > 1e-3 * self._swarm.scale
         if changed.any():  # old cuts could hold the answer on the wrong side of an obstacle
             self._offsets[changed, fence.flat :], self._face[changed] = FAR, -1
             self._made_for[changed] = problem[changed]
         found = self._solve(offset)
         for _ in range(_ROUNDS):
-            slot = found.points + offset
+            slot = found.points + self._aside_at_last + offset
             distances = self._distances(slot)
-            short = standoff[:, None] - distances
+            short = self._kept[:, None] - distances
             short[:, : fence.flat] = -FAR
             # An obstacle's one cut follows the answer round it.
             rows, cuts = np.nonzero(~np.take_along_axis(self._convex, self._face, axis=1))
@@ -202,7 +240,7 @@ class CommonPoint:
             shape.distance(around)
             - margins.fence.body[row]
             + dot(normals, offset[row] - around)
-            - margins.parameters.standoff[row]
+            - self._standoff[row]
         )
         others = np.column_stack((self._normals[row], self._bounds(offset)[row]))
         others[cut, d] = FAR
@@ -217,7 +255,7 @@ class CommonPoint:
                 cost = np.where(found.feasible, dot(weights, (found.points - center) ** 2), np.inf)
                 best = int(np.argmax(cost <= cost.min() * (1 + 1e-9)))
                 self._normals[row, cut] = normals[best]
-                shift = margins.parameters.standoff[row] - normals[best] @ offset[row]
+                shift = self._standoff[row] - normals[best] @ offset[row]
                 self._offsets[row, cut] = bounds[best] + shift
                 return True
         return False

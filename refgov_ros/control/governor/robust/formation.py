@@ -8,6 +8,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, dot, norm, unit
 from refgov_ros.control.governor.law import Situation
+from refgov_ros.control.governor.links import Links
 from refgov_ros.control.peer_clocks import NO_ECHO, PeerClocks
 from refgov_ros.control.safety.pace import Pace
 from refgov_ros.control.swarm import Swarm
@@ -31,22 +32,33 @@ def formation_width(swarm: Swarm) -> int:
 class Formation:
     """What a batch of governors has heard of their neighbours' progress, link by link."""
 
-    def __init__(self, swarm: Swarm, indices: Indices, links: Indices) -> None:
-        self._swarm, self._senders, self._receivers = swarm, links[:, 0], links[:, 1]
-        row_of = {index: row for row, index in enumerate(indices.tolist())}
-        self._rows = np.array([row_of[i] for i in self._receivers.tolist()], dtype=int)
-        self._degree = np.bincount(self._rows, minlength=len(indices))
-        self._first_link = np.cumsum(self._degree) - self._degree
-        self._heard = np.zeros((len(links), formation_width(swarm)))
-        self._clocks = PeerClocks((len(links),), swarm.law.rate)
-        self._ticks = np.zeros(len(indices), dtype=int)
+    def __init__(self, swarm: Swarm, count: int, links: Links) -> None:
+        self._swarm, self._links, self._followed = swarm, links, -1
+        self._heard = np.zeros((0, formation_width(swarm)))
+        self._clocks = PeerClocks((0,), swarm.law.rate)
+        self._ticks = np.zeros(count, dtype=int)
+        self._follow_links()
+
+    def _follow_links(self) -> None:
+        """A vehicle that is heard over a detour is a neighbour for as long as that is open."""
+        links = self._links
+        if self._followed != links.changes:
+            self._followed, self._rows = links.changes, links.rows
+            self._senders, self._receivers = links.ends.T
+            self._degree = np.bincount(links.rows[links.used], minlength=len(self._ticks))
+            self._first_link = np.cumsum(self._degree) - self._degree
+            self._heard = np.pad(self._heard, ((0, len(links.open) - len(self._heard)), (0, 0)))
+            self._clocks.grow(len(links.open))
+            self._clocks.forget(~links.open)
 
     def restart(self, rows: Mask) -> None:
+        self._follow_links()
         self._ticks[rows] = 0
         self._clocks.forget(rows[self._rows])
 
     def receive(self, now: float, links: Indices, messages: Array) -> None:
         """Take the parts (m, width) of messages that came over these links."""
+        self._follow_links()
         sound = (np.abs(messages[:, :_HEAD]) <= -NO_ECHO).all(axis=1)
         sound &= (np.abs(messages[:, _HEAD:]) < 4 * self._swarm.absurd).all(axis=1)
         links, messages = links[sound], messages[sound]
@@ -58,10 +70,11 @@ class Formation:
 
     def message(self, now: float, seen: Situation) -> Array:
         """(n, width): what each vehicle tells its neighbours."""
+        self._follow_links()
         head = np.zeros((len(self._ticks), _HEAD))
         head[:, _TIME], head[:, _ECHO], head[:, _COMING] = now, NO_ECHO, seen.free | seen.starting
         hears = self._degree > 0
-        links = self._first_link[hears] + self._ticks[hears] % self._degree[hears]
+        links = self._links.used[self._first_link[hears] + self._ticks[hears] % self._degree[hears]]
         head[hears, _ECHO], head[hears, _ECHOED] = (
             self._clocks.echo(links, now),
             self._senders[links],
@@ -71,6 +84,7 @@ class Formation:
 
     def fastest(self, now: float, seen: Situation, to_slot: Array, allowed: Pace) -> Array:
         """(n,): the speed towards its slot at which a vehicle stays level with its companions."""
+        self._follow_links()
         rows, rate, clocks = self._rows, self._swarm.law.rate, self._clocks
         place, velocity = np.hsplit(self._heard[:, _HEAD:], 2)
         age = clocks.age(slice(None), now)

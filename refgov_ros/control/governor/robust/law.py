@@ -81,7 +81,7 @@ class RobustLaw:
         common_point.gather(now, seen)
         walls = None if routing is None else routing.walls(now, due, seen, common_point.answer)
         common_point.solve(dt, seen, walls)
-        to_slot = common_point.point + seen.offset - seen.reference
+        to_slot = common_point.aim + seen.offset - seen.reference
         remaining = norm(to_slot)
         self._reference, self._to_slot = seen.reference, to_slot
         ahead = to_slot / (remaining[:, None] + TINY)
@@ -143,7 +143,8 @@ class RobustLaw:
                 rows = hindered.nonzero()[0]
                 self._routes.plan(rows, seen.reference, way, standing)
 
-    def route(self, row: int, reference: Array, slot: Array) -> Array:
+    def route(self, row: int) -> Array:
+        reference, slot = self._reference[row], self._reference[row] + self._to_slot[row]
         if self._routing is not None:
             return self._routing.upcoming(row, reference, slot)
         if self._routes is not None and self._routes.detours[row]:

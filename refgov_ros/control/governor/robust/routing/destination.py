@@ -30,20 +30,27 @@ class Destination:
         self._searched_for, self._in_doubt = np.zeros(0), False
         self._move_to(position)
 
-    def search(self, now: float, members: Sequence[Member]) -> bool:
+    def search(self, now: float, own: Member, members: Sequence[Member]) -> bool:
         """Start again from the best reachable point, if the problem has changed; and say so.
 
-        A goal is called unreachable only when it stays the same, not while the news is coming in.
+        `members` are those whose costs count. A goal is called unreachable only when it stays the
+        same, not while the news is coming in.
         """
         atlas, index, scale = self._atlas, self._index, self._space.scale
-        stated = np.hstack([(scale * m.vehicle, *m.offset, *m.target) for m in members])
+        stated = np.hstack(
+            [(scale * m.vehicle, scale * m.binds, *m.offset, *m.target) for m in (own, *members)]
+        )
         before = self._searched_for
         same = stated.shape == before.shape and bool(np.abs(stated - before).max() < _MOVED * scale)
         if same and not self._in_doubt:
             return False
         self._searched_for, self._searched_at = stated, now
         self._problem = problem = Problem.of(atlas.swarm, members)
-        own = next(member for member in members if member.vehicle == index)
+        if not own.binds:  # it comes as near as it can to where the rest go
+            if problem.members:
+                theirs = reach.search(atlas, index, self.detail, problem, thorough=False).reachable
+                problem = problem if theirs is None else problem._replace(center=theirs)
+            self._problem = problem = problem._replace(members=[own])
         found = reach.search(atlas, index, self.detail, problem, thorough=same)
         point, self.detail = found.reachable, found.detail
         self._in_doubt = not same and (point is None or found.better is not None)

@@ -10,7 +10,7 @@ from refgov_ros.control.governor.robust.routing import paths, rank
 from refgov_ros.control.governor.robust.routing.encounters import encounters, roomy
 from refgov_ros.control.governor.robust.routing.following import Heading, RouteFollower
 from refgov_ros.control.governor.robust.routing.gaits import Passing
-from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, Plan
+from refgov_ros.control.governor.robust.routing.notices import Notice, Plan
 from refgov_ros.control.governor.robust.routing.passage import Passage
 from refgov_ros.control.governor.robust.routing.paths import Gait
 from refgov_ros.control.governor.robust.routing.roadmap import Field, Roadmap
@@ -34,6 +34,7 @@ class Seen(NamedTuple):
     goal: Array  # (d,)
     offset: Array  # (d,)
     free: bool  # whether the tracker would follow
+    idle_rank: float  # if not
     blocked: bool  # whether it has made no progress for a while
     others: Sequence[Notice]
 
@@ -193,7 +194,7 @@ class Navigator:
 
     def _news(self, seen: Seen) -> tuple[float, Plan] | None:
         assert self.follower is not None
-        standing = self._rank if seen.free else IMMOVABLE
+        standing = self._rank if seen.free else seen.idle_rank
         if not seen.free:
             plan = Plan(np.zeros(2), np.array([seen.position] * 2), True)
         elif self.passage is not None:

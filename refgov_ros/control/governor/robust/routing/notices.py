@@ -22,6 +22,8 @@ _RELAYED = 5  # notices of others in a message
 _HOP = 1.5  # governor periods that a message is taken to be under way
 _LONGEST = 1e9  # s, or ranks: nothing honest is larger
 IMMOVABLE = _LONGEST / 2  # the rank of a vehicle that cannot make way
+UNFIT = IMMOVABLE + 1  # and of one whose constraints do not count either,
+GONE = IMMOVABLE + 2  # nor its cost
 
 
 class Plan(NamedTuple):
@@ -56,11 +58,9 @@ def _notice_width(dimension: int) -> int:
 class NoticeBoard:
     """The newest notice of every vehicle, as each of a batch of governors has heard it."""
 
-    def __init__(self, swarm: Swarm, indices: Indices, links: Indices, boot: int) -> None:
+    def __init__(self, swarm: Swarm, indices: Indices, boot: int) -> None:
         n, total, rate = len(indices), len(swarm.vehicles), swarm.law.rate
         self._swarm, self._indices = swarm, indices
-        row_of = {index: row for row, index in enumerate(indices.tolist())}
-        self._rows = np.array([row_of[i] for i in links[:, 1].tolist()], dtype=int)
         self._table = np.zeros((n, total, _notice_width(swarm.dimension)))
         self._sent_at = np.full((n, total), -np.inf)  # by its owner, on our clock
         self._turn = np.zeros((n, total))  # the lowest is passed on next
@@ -87,10 +87,10 @@ class NoticeBoard:
         _pack(plan, notice)
         self._sent_at[row, index] = now
 
-    def receive(self, now: float, links: Indices, messages: Array) -> None:
-        """Take the parts (m, `notices_width`) of messages that came over these links."""
+    def receive(self, now: float, rows: Indices, messages: Array) -> None:
+        """Take the parts (m, `notices_width`) of messages that came to these rows of the batch."""
         notices = messages.reshape(-1, self._table.shape[2])
-        rows = np.repeat(self._rows[links], messages.shape[1] // notices.shape[1])
+        rows = np.repeat(rows, messages.shape[1] // notices.shape[1])
         sound = self._sound(notices)
         rows, notices = rows[sound], notices[sound]
         order = np.lexsort((-notices[:, _SILENCE], notices[:, _COUNT]))  # so the best comes last

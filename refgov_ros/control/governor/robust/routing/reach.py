@@ -28,12 +28,13 @@ class Member(NamedTuple):
     position: Array  # (d,)
     offset: Array  # (d,)
     target: Array  # (d,), of its cost
+    binds: bool = True  # if not, only its cost counts
 
 
 class Problem(NamedTuple):
     """The best point is the nearest to `center`, with each axis counted by its weight."""
 
-    members: Sequence[Member]
+    members: Sequence[Member]  # those that bind
     center: Array  # (d,)
     weights: Array  # (d,)
 
@@ -50,7 +51,7 @@ class Problem(NamedTuple):
             )
             if norm(center - last) <= _CONVERGED * swarm.scale:
                 break
-        return cls(members, center, weights.sum(axis=0))
+        return cls([member for member in members if member.binds], center, weights.sum(axis=0))
 
     def distance(self, points: Array) -> Array:
         return np.sqrt(dot((points - self.center) ** 2, self.weights / self.weights.max()))

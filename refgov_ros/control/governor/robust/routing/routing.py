@@ -12,7 +12,14 @@ from refgov_ros.control.governor.robust.routing import gaits
 from refgov_ros.control.governor.robust.routing.atlas import atlas_of
 from refgov_ros.control.governor.robust.routing.destination import Destination
 from refgov_ros.control.governor.robust.routing.navigator import Navigator, Seen
-from refgov_ros.control.governor.robust.routing.notices import IMMOVABLE, Notice, NoticeBoard, Plan
+from refgov_ros.control.governor.robust.routing.notices import (
+    GONE,
+    IMMOVABLE,
+    UNFIT,
+    Notice,
+    NoticeBoard,
+    Plan,
+)
 from refgov_ros.control.governor.robust.routing.reach import Member
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import pace
@@ -33,7 +40,7 @@ class Routing:
         self._indices: Indices = consensus.indices
         self._atlas = atlas_of(swarm)
         self._holds = not swarm.brakes(swarm.vehicles[self._indices[0]])
-        self.board = NoticeBoard(swarm, self._indices, consensus.links, boot)
+        self.board = NoticeBoard(swarm, self._indices, boot)
         self._round_trip = _NEWS_PERIODS * (len(swarm.vehicles) + _REVIEWS) / swarm.law.rate
         self._navigators = [self._navigator(row) for row in range(len(self._indices))]
         self._destinations: dict[int, Destination] = {}
@@ -63,22 +70,31 @@ class Routing:
                 self._destinations[row].follow(now, agreed.points[row], seen.offset[row])
             if new or due[row]:
                 self._others[row] = self.board.others(row, now)
-                afresh[row] = self._destinations[row].search(now, self._members(row, now, seen))
+                afresh[row] = self._destinations[row].search(now, *self._members(row, now, seen))
         own = [self._destinations[row] for row in range(len(due))]
         normals, points = np.array([d.normals for d in own]), np.array([d.point for d in own])
         bounds = np.array([d.offsets for d in own]) + apply(normals, seen.offset)
         return Walls(normals, bounds, points - seen.offset, afresh)
 
-    def _members(self, row: int, now: float, seen: Situation) -> list[Member]:
-        """In order. Until there has been time to hear them, the others are as the scenario says."""
+    def _members(self, row: int, now: float, seen: Situation) -> tuple[Member, list[Member]]:
+        """The vehicle itself, and in order those whose costs count. Until there has been time to
+        hear them, the others are as the scenario says."""
         index, found = int(self._indices[row]), {}
         if now - self._started[row] < self._round_trip:
             vehicles = enumerate(self._swarm.vehicles)
             found = {i: Member(i, v.start, v.offset, v.target) for i, v in vehicles}
         for notice in self._others[row]:
-            found[notice.owner] = Member(notice.owner, notice.plan.points[0], *notice.orders)
-        found[index] = Member(index, seen.reference[row], seen.offset[row], seen.target[row])
-        return [found[i] for i in sorted(found)]
+            owner, (offset, target) = notice.owner, notice.orders
+            found[owner] = Member(owner, notice.plan.points[0], offset, target, notice.rank < UNFIT)
+            if notice.rank >= GONE:
+                del found[owner]
+        own = Member(
+            index, seen.reference[row], seen.offset[row], seen.target[row], seen.binds[row]
+        )
+        found[index] = own
+        if not seen.weighs[row] and len(found) > 1:
+            del found[index]
+        return own, [found[i] for i in sorted(found)]
 
     def guide(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Way, Array]:
         """The way by each vehicle's route, and the metres (n,) that are left of that."""
@@ -140,7 +156,8 @@ class Routing:
         others = others + self._silent(row, others)
         blocked = waited > (_HOLDING_BLOCKED if self._holds else _BLOCKED)
         own = seen.reference[row], seen.velocity[row], destination.point, seen.offset[row]
-        news = navigator.review(roadmap, Seen(now, *own, free, blocked, others))
+        idle = IMMOVABLE if seen.binds[row] else UNFIT if seen.weighs[row] else GONE
+        news = navigator.review(roadmap, Seen(now, *own, free, idle, blocked, others))
         orders = np.array([seen.offset[row], seen.target[row]])
         if news is not None or (self._orders[row] != orders).any():
             self._orders[row] = orders
