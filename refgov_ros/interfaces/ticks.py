@@ -4,6 +4,8 @@ The nodes fill in those inputs and call these functions; replay calls them on th
 A message is anything with the fields of TrackerState.msg or GovernorState.msg.
 """
 
+from array import array
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,36 @@ from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 
 _UNMEASURED = np.zeros(1, dtype=bool)
+_SECTIONED = -np.inf  # begins a `mail` that holds more than letters
+_SILENT = (Status.ODOMETRY_LOST, Status.JOINING)
 
 
 def _rows(values: Any, count: int = 1) -> Array:
     return np.array(values, dtype=float).reshape(count, -1)
+
+
+def pack_mail(
+    letters: Sequence[float], rolls: Sequence[float], instructions: Sequence[float]
+) -> "array[float]":
+    """A TrackerState's `mail`, from the numbers of each kind of input, end to end.
+
+    Before the letters may stand a mark, two lengths, the rolls and the instructions.
+    """
+    if not (len(rolls) or len(instructions)):
+        return array("d", letters)
+    mail = array("d", (_SECTIONED, len(rolls), len(instructions)))
+    for part in (rolls, instructions, letters):
+        mail.extend(part)
+    return mail
+
+
+def _deliver(tracker: Tracker, mail: Array) -> None:
+    if mail[0] == _SECTIONED:
+        rolls, words, mail = np.split(mail[3:], np.cumsum(mail[1:3]).astype(int))
+        tracker.receive_rolls(rolls.reshape(-1, tracker.roll_outbox.shape[1]))
+        for word in words.reshape(-1, tracker.state.position.shape[1] + 2):
+            tracker.instruct(0, word)
+    tracker.receive(mail.reshape(-1, tracker.outbox.shape[1]))
 
 
 def tick_tracker(tracker: Tracker, message: Any) -> TrackerState:
@@ -28,7 +56,7 @@ def tick_tracker(tracker: Tracker, message: Any) -> TrackerState:
         request = _rows(message.request_velocity), _rows(message.request_wish)
         tracker.request(message.request_time, *request)
     if len(message.mail):
-        tracker.receive(_rows(message.mail).reshape(-1, tracker.outbox.shape[1]))
+        _deliver(tracker, _rows(message.mail)[0])
     nothing = np.zeros(tracker.state.position.shape)
     if not len(message.measured_position):
         return tracker.step(message.time, nothing, nothing, _UNMEASURED)
@@ -38,8 +66,9 @@ def tick_tracker(tracker: Tracker, message: Any) -> TrackerState:
 
 
 def sends_command(message: Any) -> bool:
-    """Whether the tick of this TrackerState sent one. None goes out once odometry is lost."""
-    return bool(message.known and (message.status != Status.ODOMETRY_LOST or any(message.command)))
+    """Whether the tick of this TrackerState sent one. None does while the vehicle is left to its
+    own failsafe."""
+    return bool(message.known and (message.status not in _SILENT or any(message.command)))
 
 
 def tick_governor(governor: Governor, message: Any) -> GovernorState:

@@ -11,6 +11,7 @@ from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.interfaces.odometry import OdometryWriter
+from refgov_ros.interfaces.ticks import pack_mail
 from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.plants import FollowingPlant, Plant
@@ -30,6 +31,15 @@ def _make(kind: str, *values: Any, **fields: Any) -> Any:
 
 def _spatial(kind: str, vector: Array = _NOTHING) -> Any:
     return _make(f"geometry_msgs/{kind}", *vector.tolist(), *[0.0] * (3 - len(vector)))
+
+
+def _mail(batch: VehicleBatch, row: int) -> Array:
+    letters, rolls = (
+        _NOTHING if post is None else post[post[:, RECEIVER] == batch.indices[row]].ravel()
+        for post in (batch.mail, batch.rolls)
+    )
+    words = [x for each, word in batch.instructions if each == row for x in word.tolist()]
+    return np.array(pack_mail(letters.tolist(), rolls.tolist(), words))
 
 
 class Recorder(Observer):
@@ -78,8 +88,9 @@ class Recorder(Observer):
 
     def tracked(self, t: float, batch: VehicleBatch) -> None:
         tracker, state = batch.tracker, batch.tracker.state
-        for row, i in enumerate(batch.indices.tolist()):
-            inputs = _NO_INPUTS | self._requests[i]
+        for row in np.flatnonzero(batch.powered).tolist():
+            i = int(batch.indices[row])
+            inputs: dict[str, Any] = _NO_INPUTS | self._requests[i]
             self._requests[i] = {}
             if batch.fresh is None or batch.fresh[row]:
                 position, velocity = batch.odometry[0][row], batch.odometry[1][row]
@@ -89,8 +100,7 @@ class Recorder(Observer):
                 self._odometry(i, position, velocity)
             if state.commands[row]:
                 self._command(i, (state.acceleration if self._follows else state.command)[row])
-            if batch.mail is not None:
-                inputs["mail"] = batch.mail[batch.mail[:, RECEIVER] == i].ravel()
+            inputs["mail"] = _mail(batch, row)
             is_new = state.nearby is not None and state.nearby is not self._tables[i]
             self._tables[i] = state.nearby
             self._states[i] = fields = {
@@ -150,7 +160,7 @@ class Recorder(Observer):
                 self._put(topic, i, _spatial("Point", event.target), at=t)
         for i, offset in event.offsets.items():
             self._put(topics.OFFSET, i, _spatial("Point", offset), at=t)
-        if event.kind == "restart_tracker" and event.vehicle is not None:
+        if event.kind in ("restart_tracker", "power_off") and event.vehicle is not None:
             self._requests[event.vehicle] = {}
 
     def _table(self, vehicle: int, row: int, wanted: bool) -> Array:

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every
+from refgov_ros.control.separation.membership.roster import Instruction
 from refgov_ros.control.separation.messages import RECEIVER, SENDER
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import Event, Scenario
+from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.baselines import BaselineFlight
 from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
-from refgov_ros.sim.network import Radio
+from refgov_ros.sim.network import Mailbox, Radio
 from refgov_ros.sim.plants import FollowingPlant, make_plant
 from refgov_ros.sim.sources import Past
-from refgov_ros.sim.summary import Log, Summary, summarise
+from refgov_ros.sim.summary import RETIRED_HEARD, Log, Summary, summarise
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 
@@ -79,7 +81,7 @@ class Flight:
         self._follows = isinstance(self.plant, FollowingPlant)
         self._command = np.zeros(self.plant.position.shape)
         self._motion = np.stack((self.plant.position, self.plant.velocity))
-        self._effort = Effort(total)
+        self._effort, self.attendance = Effort(total), Attendance(total)
 
     def _route_all(self) -> None:
         self._routes = {id(batch): self._route(number) for number, batch in enumerate(self.batches)}
@@ -142,7 +144,10 @@ class Flight:
             )
         self._log.note(t, "tracker", batch.indices, state.status, batch.tracker)
         if len(batch.tracker.outbox):
-            self._post(t, batch.tracker.outbox)
+            self._post(t, batch.tracker.outbox, [each.separation_mail for each in self.batches])
+        if len(batch.tracker.roll_outbox):
+            self._post(t, batch.tracker.roll_outbox, [each.roll_mail for each in self.batches])
+            self._note_returns(t, batch)
         for observer in self._observers:
             observer.ticked(t, batch.indices, position, velocity, state.reference, command)
             observer.tracked(t, batch)
@@ -150,11 +155,17 @@ class Flight:
         if speaks is not None:
             self._spread(t, batch, speaks)
 
-    def _post(self, t: float, outbox: Array) -> None:
+    def _post(self, t: float, outbox: Array, mailboxes: Sequence[Mailbox]) -> None:
         senders, receivers = outbox[:, SENDER].astype(int), outbox[:, RECEIVER].astype(int)
-        for number, batch in enumerate(self.batches):
+        for number, mailbox in enumerate(mailboxes):
             to = slice(None) if len(self.batches) == 1 else self._batch[receivers] == number
-            batch.separation_mail.send(t, senders[to], receivers[to], senders[to], outbox[to])
+            mailbox.send(t, senders[to], receivers[to], senders[to], outbox[to])
+
+    def _note_returns(self, t: float, batch: VehicleBatch) -> None:
+        names, heard = self.scenario.swarm.names, batch.tracker.heard_again()
+        for row, other in () if heard is None else np.argwhere(heard).tolist():
+            cause = f"{names[other]} was retired, and is heard again"
+            self._log.remark(t, int(batch.indices[row]), RETIRED_HEARD, cause)
 
     def _spread(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
         state = batch.governor.state
@@ -194,15 +205,26 @@ class Flight:
                 batch.restart_tracker(row)
             elif event.kind in ("hold", "release"):
                 batch.tracker.hold[row] = event.kind == "hold"
-        if event.kind in ("target", "offsets", "stop_governor", "start_governor"):
+            elif event.kind in ("power_off", "power_on"):
+                getattr(batch, event.kind)(row)
+            elif event.kind in ("leave", "join", "retire"):
+                self._instruct(event, event.vehicle)
+        self.attendance.apply(event)
+        self.judge.attend(self.attendance)
+        if event.kind in ("target", "offsets"):
             places = [self._locate(i) for i in range(len(self._row))]
             self.judge.retarget(
                 np.array([batch.governor.target[row] for batch, row in places]),
                 np.array([batch.governor.offset[row] for batch, row in places]),
-                [i for i, (batch, row) in enumerate(places) if batch.running[row]],
             )
         for observer in self._observers:
             observer.happened(self.time, event)
+
+    def _instruct(self, event: Event, subject: int) -> None:
+        word = Instruction[event.kind.upper()].row(self.scenario.swarm.dimension, subject)
+        hearers = np.flatnonzero(self.attendance.hears(event)).tolist()
+        for batch, row in map(self._locate, hearers if event.kind == "retire" else [subject]):
+            batch.instruct(row, word)
 
 
 def flight_time(scenario: Scenario, duration: float | None) -> float:

@@ -9,6 +9,8 @@ from refgov_ros.control.arrays import Indices
 from refgov_ros.control.status import Status
 from refgov_ros.sim.judge import Verdict
 
+RETIRED_HEARD = "retired_heard"  # a notice that is of no status
+
 
 @dataclass(frozen=True)
 class Notice:
@@ -45,6 +47,7 @@ class Log:
     def __init__(self, names: tuple[str, ...]) -> None:
         self._names = names
         self._first: dict[tuple[int, str, Status], tuple[float, str]] = {}
+        self._remarks: dict[tuple[int, str], Notice] = {}
         self._last: dict[tuple[int, str], tuple[Indices, Indices]] = {}
 
     def note(self, t: float, node: str, indices: Indices, status: Indices, who: Explains) -> None:
@@ -59,6 +62,11 @@ class Log:
                 key = int(indices[row]), node, state
                 self._first[key] = self._first.get(key, (t,))[0], who.cause(int(row))
 
+    def remark(self, t: float, vehicle: int, label: str, cause: str) -> None:
+        """Something that a tracker says beside its status; once for each cause."""
+        notice = Notice(t, self._names[vehicle], "tracker", label, cause, False)
+        self._remarks.setdefault((vehicle, cause), notice)
+
     def notices(self) -> tuple[Notice, ...]:
         final = {
             (int(i), node, Status(s))
@@ -68,7 +76,7 @@ class Log:
         return tuple(
             Notice(t, self._names[key[0]], key[1], key[2].label, cause, key in final)
             for key, (t, cause) in self._first.items()
-        )
+        ) + tuple(self._remarks.values())
 
 
 def summarise(

@@ -9,9 +9,10 @@ from refgov_ros.control.swarm import Swarm
 
 # These columns come first, then a plane (d + 1), then the sender's `Presence`. BOOT and COUNT are
 # the keeper's stamp. AGREED numbers the sender's agreed plane, and CEDED is the metres of its side
-# that it has given up. TIME and ECHO are for `PeerClocks`.
+# that it has given up. TIME and ECHO are for `PeerClocks`. TERM is the sender's on the roll, and
+# AWAKE whether it keeps that.
 SENDER, RECEIVER, FINGERPRINT, BOOT, COUNT, REQUEST, URGENT, AGREED, CEDED, TIME, ECHO = range(11)
-HEAD = 11
+TERM, AWAKE, HEAD = 11, 12, 13
 _VECTORS, _SCALARS = 4, 4  # of a `Presence`
 
 

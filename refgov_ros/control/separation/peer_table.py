@@ -23,12 +23,13 @@ class PeerTable:
     """Views of a table (n, peers + 1, `row_width`).
 
     A row is a peer, with two planes: the agreed one and a proposed one. The last row is the
-    horizon, a ball that no other peer's plane reaches.
+    horizon, a ball that no other peer's plane reaches. A tracker's own `claims` under `lease`
+    (n, k, 1 + d) narrow that; they are not in the table.
     """
 
-    def __init__(self, table: Array) -> None:
+    def __init__(self, table: Array, claims: Array | None = None) -> None:
         d = (table.shape[2] - 6) // 5
-        self.table = table
+        self.table, self._claims = table, claims
         rows = table[:, :-1]
         self.peer = rows[..., 0]  # its index; -1 in an empty row
         self.position = rows[..., 1 : 1 + d]  # of its reference, as far as is known
@@ -55,11 +56,21 @@ class PeerTable:
     def distances(self, points: Array) -> Array:
         """(..., n, d) to (..., n, 2 peers + 1): to each plane, then to the horizon."""
         horizon = self.radius - norm(points - self.center)
+        if self._claims is not None:
+            horizon = np.minimum(horizon, self._within_claims(points[..., None, :]))
         flat = apply(self.normals, points) + self.offsets
         return np.concatenate((flat, horizon[..., None]), axis=-1)
 
     def hull_distances(self, points: Array) -> Array:
         """The same from the convex hull of points (..., n, m, d). Every region here is convex."""
         horizon = self.radius - norm(points - self.center[:, None]).max(axis=-1)
+        if self._claims is not None:
+            horizon = np.minimum(horizon, self._within_claims(points))
         flat = (points @ self.normals.swapaxes(1, 2)).min(axis=-2) + self.offsets
         return np.concatenate((flat, horizon[..., None]), axis=-1)
+
+    def _within_claims(self, points: Array) -> Array:
+        """(..., n, m, d) to (..., n)."""
+        assert self._claims is not None
+        furthest = norm(points[..., None, :, :] - self._claims[:, :, None, 1:]).max(axis=-1)
+        return (self._claims[..., 0] - furthest).min(axis=-1)

@@ -35,14 +35,23 @@ class Pairs(NamedTuple):
 
 
 def square(pairs: Pairs, swarm: Swarm) -> tuple[Array, Mask]:
-    """A plane that faces both references, and whether it leaves room for both.
+    """A plane that faces both references, or else both stops; and whether it leaves room for both.
 
     The free space goes mostly to the vehicle that wants to move into it.
     """
+    apart = pairs.own.reference - pairs.other.reference
+    apart[:, 0] += 1e-12 * swarm.separation / 2 * ~apart.any(axis=1)
+    plane, roomy = _shared(pairs, apart, planes.facing(apart, swarm), swarm)
+    if roomy.all():
+        return plane, roomy
+    normal = _normals(pairs, np.zeros(len(apart)), swarm)[0]
+    between_stops, better = _shared(pairs, apart, normal, swarm)
+    better &= ~roomy & normal.any(axis=1)
+    return np.where(better[:, None], between_stops, plane), roomy | better
+
+
+def _shared(pairs: Pairs, apart: Array, normal: Array, swarm: Swarm) -> tuple[Array, Mask]:
     own, other, half = pairs.own, pairs.other, swarm.separation / 2
-    apart = own.reference - other.reference
-    apart[:, 0] += 1e-12 * half * ~apart.any(axis=1)
-    normal = planes.facing(apart, swarm)
     kept = planes.half_separation(normal, swarm)
     between = dot(normal, apart) - 2 * kept
     own_reach = pairs.reach - apply(pairs.points - own.reference[:, None], normal).min(axis=1)
@@ -67,7 +76,7 @@ def lasting(pairs: Pairs, present: Array, look_ahead: Array, swarm: Swarm) -> tu
     # Along each normal, the plane may lie anywhere from `low` to `high`.
     high = apply(pairs.points, normals).min(axis=-1) - pairs.reach - kept
     low = np.maximum(dot(other.reference, normals), dot(other.end, normals)) + other.reach + kept
-    ours, theirs = _closing(own, -normals, swarm), _closing(other, normals, swarm)
+    ours, theirs = closing(own, -normals, swarm), closing(other, normals, swarm)
     serves = np.where(normals.any(axis=-1), (high - low) / (ours + theirs), -np.inf)
     best = serves.argmax(axis=0), np.arange(len(present))
 
@@ -99,7 +108,7 @@ def _leads(leader: Presence, follower: Presence, normals: Array) -> Mask:
     return (recedes > _RECEDING * leader.speed) & (dot(follower.intent, normals) > 0)
 
 
-def _closing(vehicle: Presence, normals: Array, swarm: Swarm) -> Array:
+def closing(vehicle: Presence, normals: Array, swarm: Swarm) -> Array:
     """m/s at which a vehicle is likely to use up room along each normal. Never zero."""
     closing = np.maximum(dot(vehicle.velocity, normals), dot(vehicle.intent, normals))
     creep = 1e-6 * swarm.separation * swarm.law.rate

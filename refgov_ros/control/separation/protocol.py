@@ -33,7 +33,7 @@ from refgov_ros.control.separation.messages import (
 from refgov_ros.control.separation.peer_table import PeerTable, peer_rows
 from refgov_ros.control.swarm import Swarm
 
-_NONE = -1  # in place of a boot, a request or the number of a plane
+NONE = -1  # in place of a boot, a request or the number of a plane
 _QUIET = 5e-4  # of the separation: a shorter wish is no wish to move
 _CLOSE = 0.25  # of the separation: a plane this near is in the way of any move
 _SWERVE = 0.3  # of its speed, at which a vehicle may yet turn towards a plane
@@ -48,6 +48,9 @@ class Own(NamedTuple):
     presence: Presence
     footprint: Footprint
     look_ahead: Array  # (n,): s for which a braking vehicle plans its planes; else zero
+    term: Array | float = 0.0  # (n,): on the roll,
+    awake: Mask | bool = False  # (n,): and whether it keeps that
+    reserves: Mask | bool = False  # (n, 1): whether its footprint is room that it has yet to get
 
 
 class PairProtocol:
@@ -69,38 +72,45 @@ class PairProtocol:
         self._ceded, self._granted = np.zeros((2, n, total))
         self._boot, self._count, self._request = np.zeros((3, n, total))
         self._settled, self._pending, self._heard = np.zeros((3, n, total), dtype=bool)
+        self.detached = np.zeros((n, total), dtype=bool)  # pairs that do not talk
         self._peers = np.zeros((n, total, messages.presence_width(d)))
         self._clocks = PeerClocks((n, total), swarm.law.rate)
         self.refused = np.zeros(n, dtype=int)  # messages
         self.restart(np.ones(n, dtype=bool), boot)
 
     def restart(self, rows: Mask, boot: int) -> None:
-        """Lose everything. `boot` is a random number below 2**52, new at every start."""
-        self._boot[rows] = np.where(self._keeps[rows], boot, _NONE)
+        """Lose everything. `boot` is below 2**52, and far from that of any other start."""
+        self._boot[rows] = np.where(self._keeps[rows], boot, NONE)
         self._count[rows] = 0
-        self._request[rows] = np.where(self._keeps[rows], _NONE, boot)
-        self._heard[rows] = False
+        self._request[rows] = np.where(self._keeps[rows], NONE, boot)
+        self._heard[rows] = self.detached[rows] = False
         self._clocks.forget(rows)
         self._forget(np.repeat(rows[:, None], self._keeps.shape[1], axis=1))
 
     def _forget(self, pairs: Mask) -> None:
-        self._agree(pairs, self._no_plane, _NONE)
+        self._agree(pairs, self._no_plane, NONE)
         self._settled[pairs] = ~(self._keeps | self._proposes)[pairs]
         self._pending[pairs] = False
         self._boot[pairs & self._keeps] += 1  # to its peer, this keeper has restarted
-        self._request[pairs & self._keeps] = _NONE
+        self._request[pairs & self._keeps] = NONE
 
     def _agree(self, at: At | Mask, plane: Array, number: Array | int) -> None:
         self._agreed[at], self._number[at], self._settled[at] = plane, number, True
         self._ceded[at] = self._granted[at] = 0
 
     @property
+    def covered(self) -> Mask:
+        """(n, N): the pairs that have a plane."""
+        return self._settled
+
+    @property
     def ready(self) -> Mask:
         """(n,): whether a vehicle has a plane with every other. Until then it must not move."""
-        return np.asarray(self._settled.all(axis=1))
+        return np.asarray(self.covered.all(axis=1))
 
-    def awaited(self, row: int) -> list[str]:
-        return [self._swarm.names[j] for j in np.flatnonzero(~self._settled[row])]
+    def crossing(self, footprint: Footprint) -> Mask:
+        """(n, N): the pairs whose planes a footprint is not clear of."""
+        return self._room(footprint.points) < footprint.reach[:, None]
 
     def obeyed(self) -> Array:
         """(2, n, N, d + 1): the planes that a vehicle keeps half the separation from. They are
@@ -120,15 +130,16 @@ class PairProtocol:
         if adrift.any():
             room = self._room(own.presence.reference[:, None])
             crossed = room < own.presence.clearance[:, None]
-            self._forget(crossed & adrift[:, None] & self._settled)
+            self._forget(crossed & adrift[:, None] & self.covered)
         prompted = self._listen(own, inbox, located)
         cramped = self._cramped(own)
-        wanted = cramped | prompted | ~self._settled
+        talks = located[:, None] & ~self.detached
+        wanted = (cramped | prompted | ~self._settled) & talks
         if (ceding := wanted & self._settled & self._braking).any():
-            self._cede(_where(ceding), own)
+            self._cede(pairs_of(ceding), own)
         if (proposing := wanted & self._proposes & self._heard & ~self._pending).any():
-            self._propose(_where(proposing), own)
-        sends = _where((wanted | self._pending) & located[:, None])
+            self._propose(pairs_of(proposing), own)
+        sends = pairs_of(wanted | (self._pending & talks))
         return self._outbox(sends, cramped, own), self._peer_table(own)
 
     def _room(self, points: Array) -> Array:
@@ -140,7 +151,7 @@ class PairProtocol:
         prompted = np.zeros(self._keeps.shape, dtype=bool)
         if not len(inbox):
             return prompted
-        rows, peers, inbox = self._admit(inbox, located)
+        rows, peers, inbox = self._admit(inbox, own, located)
         at, keeps = (rows, peers), self._keeps[rows, peers]
         self._peers[at], self._heard[at] = messages.presence_of(inbox, self._swarm.dimension), True
         self._clocks.hear(at, own.now, inbox[:, TIME], inbox[:, ECHO])
@@ -150,7 +161,7 @@ class PairProtocol:
         self._take_ceded(at, inbox)
         return prompted
 
-    def _admit(self, inbox: Array, located: Mask) -> tuple[Indices, Indices, Array]:
+    def _admit(self, inbox: Array, own: Own, located: Mask) -> tuple[Indices, Indices, Array]:
         """The last sound message of each pair. Dropping the others is only loss."""
         total, ends = len(self._row), inbox[:, :2]
         inbox = inbox[((ends >= 0) & (ends < total)).all(axis=1) & (ends[:, 0] != ends[:, 1])]
@@ -194,7 +205,7 @@ class PairProtocol:
 
     def _take_ceded(self, at: At, inbox: Array) -> None:
         """A total only grows, so the greatest heard for this very plane has been given up."""
-        same = (inbox[:, AGREED] == self._number[at]) & (self._number[at] != _NONE)
+        same = (inbox[:, AGREED] == self._number[at]) & (self._number[at] != NONE)
         self._granted[at] = np.maximum(self._granted[at], inbox[:, CEDED] * same)
 
     def _cede(self, at: At, own: Own) -> None:
@@ -231,6 +242,7 @@ class PairProtocol:
         # Whoever made way for a peer must learn that it has gone.
         near = np.nonzero((room < separation) & ~cramped)
         cramped[near] = norm(Presence.unpack(self._peers[near]).wish) > _QUIET * separation
+        cramped |= (room < (own.footprint.reach - presence.clearance)[:, None]) & own.reserves
         return cramped & (self._keeps | self._proposes)
 
     def _others(self, at: At, now: float) -> Presence:
@@ -258,7 +270,7 @@ class PairProtocol:
                 self._indices[rows],
                 peers,
                 np.full(len(rows), self._swarm.fingerprint),
-                np.where(keeps | pending, self._boot[at], _NONE),  # without a proposal, a greeting
+                np.where(keeps | pending, self._boot[at], NONE),  # without a proposal, a greeting
                 self._count[at],
                 self._request[at],
                 ~self._settled[at] | (keeps & cramped[at]),
@@ -266,6 +278,8 @@ class PairProtocol:
                 self._ceded[at],
                 np.full(len(rows), own.now),
                 self._clocks.echo(at, own.now),
+                np.broadcast_to(own.term, len(self._indices))[rows],
+                np.broadcast_to(own.awake, len(self._indices))[rows],
                 np.where(pending[:, None], self._proposed[at], 0.0),
                 own.presence.pack()[rows],
             )
@@ -294,7 +308,7 @@ class PairProtocol:
         return PeerTable(view.table)
 
 
-def _where(pairs: Mask) -> At:
+def pairs_of(pairs: Mask) -> At:
     rows, peers = np.nonzero(pairs)
     return rows, peers
 

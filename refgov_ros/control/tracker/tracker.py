@@ -16,18 +16,20 @@ from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.safety.guard import Guard, HoldingGuard, State
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.monitor import Monitor
+from refgov_ros.control.separation.membership.roll import roll_width
+from refgov_ros.control.separation.membership.roster import Instruction, Roster
 from refgov_ros.control.separation.messages import message_width
-from refgov_ros.control.separation.pair_endpoint import PairEndpoint
+from refgov_ros.control.separation.pair_endpoint import Intent, PairEndpoint
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.estimation.estimator import Measurement
 from refgov_ros.control.tracker.internal_model import Observers
+from refgov_ros.control.tracker.participation import Participation
 from refgov_ros.control.tracker.sensing import Sensing, View
 from refgov_ros.control.tracker.statuses import MEANING, Condition, first, no_conditions, statuses
 
 REQUEST_LIFE = 5  # governor periods for which a requested velocity is followed
 _ABSURD_REQUEST = 1e100  # so that the square of any other is finite
 _LATE = 1 + 1e-6  # longest ticks, beyond the rounding of a clock
-_NAMED_PEERS = 5  # in a cause
 _OF_ODOMETRY = (Condition.ODOMETRY_LOST, Condition.ODOMETRY_REFUSED, Condition.SLOW_ODOMETRY)
 
 
@@ -53,8 +55,9 @@ class Tracker:
     """A batch of vehicles of one `Swarm.kind` that share a rate and a clock; a node is a batch
     of one.
 
-    `boot` is a random number below 2**52, new at every start. `guard=False` takes every requested
-    step unchecked: it exists so that each safety test can have a twin that fails.
+    `boot` is below 2**52, and rises from one start to the next by more than the governor periods
+    between them. `guard=False` takes every requested step unchecked: it exists so that each
+    safety test can have a twin that fails.
     """
 
     def __init__(
@@ -77,6 +80,7 @@ class Tracker:
         self._pair_endpoint = (
             PairEndpoint(swarm, indices, boot, margins) if swarm.separation else None
         )
+        self._participation, self._indices = Participation(swarm, vehicles), indices
         self._guarded, self._widens = guard, swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
         self._accel = np.array([v.limits.accel for v in vehicles])
@@ -87,7 +91,8 @@ class Tracker:
 
         self.hold = np.zeros(n, dtype=bool)  # set by the operator
         self.engaged = np.ones(n, dtype=bool)  # cleared while an autopilot is not ours to command
-        self.outbox = np.zeros((0, message_width(d)))  # of the last tick
+        self.outbox = np.zeros((0, message_width(d)))  # of the last tick,
+        self.roll_outbox = np.zeros((0, roll_width(swarm)))  # as this is
         zero = np.zeros((n, d))
         self._wanted, self._wish, self._expires = zero.copy(), zero.copy(), np.full(n, -np.inf)
         self._time: float | None = None
@@ -111,11 +116,38 @@ class Tracker:
     def receive(self, messages: Array) -> None:
         """Take separation messages (m, width) from other trackers' `outbox`."""
         if self._pair_endpoint is not None:
-            self._pair_endpoint.inbox.append(messages)
+            self._pair_endpoint.letters.append(messages)
+
+    def receive_rolls(self, messages: Array) -> None:
+        """Take messages (m, width) from other trackers' `roll_outbox`."""
+        if self._pair_endpoint is not None:
+            self._pair_endpoint.rolls.append(messages)
+
+    def instruct(self, row: int, word: Array) -> None:
+        """Take an `Instruction.row`."""
+        instruction, subject = Instruction(int(word[0])), int(word[1])
+        airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
+        if instruction is Instruction.RETIRE and subject == self._indices[row]:
+            instruction = Instruction.LEAVE
+        if instruction not in (Instruction.RETIRE, Instruction.ABSENT):
+            self._participation.instruct(row, instruction, word[2:])
+            if airspace is not None:
+                airspace.doubt(row)
+        elif airspace is not None and subject != self._indices[row]:
+            airspace.retire(row, subject, absent=instruction is Instruction.ABSENT)
+
+    def roster(self, row: int) -> Roster | None:
+        """Who is in the swarm, as a vehicle sees it. None unless the swarm `keeps_roll`."""
+        return None if self._pair_endpoint is None else self._pair_endpoint.airspace.roster(row)
+
+    def heard_again(self) -> Mask | None:
+        """(n, N): each `Roster.heard_again`. None if there can be none."""
+        return None if self._pair_endpoint is None else self._pair_endpoint.airspace.heard_again()
 
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would."""
         self._sensing.restart(rows)
+        self._participation.restart(rows)
         self._expires[rows] = -np.inf
         if self._pair_endpoint is not None:
             self._pair_endpoint.restart(rows, boot)
@@ -135,16 +167,17 @@ class Tracker:
         self._conditions = conditions = no_conditions(len(position))
         conditions[Condition.NO_REQUEST] = now > self._expires
         conditions[Condition.HELD] = self.hold
+        engaged = self._participation.note(conditions, self.engaged)
 
         guard.move(dt)
-        fix = self._fix(now, Measurement(position, velocity, fresh, stamp), dt)
+        fix = self._fix(now, Measurement(position, velocity, fresh, stamp), engaged, dt)
         position, velocity, known = fix.position, fix.velocity, self._sensing.known
-        ours = known & self.engaged & ~self._sensing.sign_off.left
+        ours = known & engaged & ~self._sensing.sign_off.left
         drift = margins.models.drift(position, velocity)
         certified = self._certified_motion(fix, dt)
         self._watch(fix, drift, certified[0], dt)
         if self._pair_endpoint is not None:
-            self._separate(self._pair_endpoint, now, certified)
+            self._separate(self._pair_endpoint, now, certified, velocity)
 
         # An autopilot that has fallen behind is waited for.
         free = self._unhindered() & ~(self._modelled & self._monitor.broken)
@@ -152,12 +185,12 @@ class Tracker:
         self._diagnose(position, margin, ours, dt)
 
         acceleration = self._acceleration((position, velocity))
-        command = self._command(acceleration - drift, ours) * known[:, None]
-        commands = known
+        commands = known & ~conditions[Condition.STARTING]
+        command = self._command(acceleration - drift, ours) * commands[:, None]
         if some(lost := conditions[Condition.ODOMETRY_LOST]):
-            lost = lost & self.engaged
+            lost = lost & engaged
             command, silent = self._signed_off(command, lost, (position, velocity), dt)
-            commands = known & ~silent
+            commands = commands & ~silent
         if self._any_modelled:
             acceleration = self._acceleration(certified)
             self._model_command = acceleration - margins.models.drift(*certified)
@@ -176,6 +209,10 @@ class Tracker:
         )
         return self.state
 
+    def round_is_due(self, now: float) -> bool:
+        """Whether a tick at this time would read the messages, and answer them."""
+        return self._pair_endpoint is None or now >= self._pair_endpoint.due
+
     def binding(self, row: int) -> str:
         """The constraint with the least slack at the last tick."""
         column = int(self.guard.slack[row].argmin())
@@ -184,9 +221,14 @@ class Tracker:
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
         condition = Condition(first(self._conditions)[row])
-        if condition is Condition.NO_PLANE_YET and self._pair_endpoint is not None:
-            awaited = self._pair_endpoint.awaited(row)[:_NAMED_PEERS]
-            return "no separating plane yet with " + ", ".join(awaited)
+        if (endpoint := self._pair_endpoint) is not None:
+            joining = condition is Condition.STARTING and self._participation.stopped[row]
+            if joining and self._participation.leaving[row]:
+                return MEANING[Condition.LEFT][1]
+            if joining or condition is Condition.NO_PLANE_YET:
+                return endpoint.airspace.awaited(row)
+            if condition is Condition.ISOLATED:
+                return endpoint.airspace.out_of_touch(row)
         if condition in _OF_ODOMETRY:
             return self._sensing.cause(row, condition)
         if condition is Condition.BOUND_BROKEN:
@@ -202,12 +244,12 @@ class Tracker:
         """Vehicles to which no condition applies so far in this tick."""
         return first(self._conditions) == Condition.WELL.value
 
-    def _fix(self, now: float, measured: Measurement, dt: float) -> View:
+    def _fix(self, now: float, measured: Measurement, engaged: Mask, dt: float) -> View:
         """The state at this tick. Where it starts afresh, so does all that depends on it."""
         command = self.state.command
         if self._any_modelled:
             command = np.where(self._modelled[:, None], self._model_command, command)
-        sensing, flight = self._sensing, (self.engaged, self.guard)
+        sensing, flight = self._sensing, (engaged, self.guard)
         if fix := sensing.routine(now, dt, measured, command + self._drift, *flight):
             return fix
         fix = sensing.step(now, dt, measured, command, *flight)
@@ -241,7 +283,7 @@ class Tracker:
     def _anchor_velocity(self, fix: View) -> Array:
         """The certified motion stands still until an autopilot follows it. A braking one then sets
         off from rest, as the autopilot's setpoint does."""
-        follows = self.engaged & (self.guard.stop is None)
+        follows = ~self._sensing.adrift & (self.guard.stop is None)
         return fix.velocity * (follows | ~self._modelled)[:, None]
 
     def _certified_motion(self, fix: View, dt: float) -> State:
@@ -273,16 +315,22 @@ class Tracker:
             if self._widens:
                 self.margins.widen(monitor.excess)
 
-    def _separate(self, endpoint: PairEndpoint, now: float, certified: State) -> None:
-        self.outbox = self.outbox[:0]
+    def _separate(
+        self, endpoint: PairEndpoint, now: float, certified: State, velocity: Array
+    ) -> None:
+        self.outbox, self.roll_outbox = self.outbox[:0], self.roll_outbox[:0]
         if now >= endpoint.due:
-            sensing = self._sensing
-            footprint = sensing.sign_off.footprint(self.guard.footprint(certified))
-            aim = self.guard.reference, footprint, self._wish, self._unhindered()
-            self.outbox, nearby = endpoint.exchange(now, *aim, sensing.adrift, sensing.known)
+            sensing, part = self._sensing, self._participation
+            footprint = part.footprint(sensing.sign_off.footprint(self.guard.footprint(certified)))
+            aim = self.guard.reference, footprint, self._wish, self._wanted, self._unhindered()
+            where = part.watch(now, sensing.known, self.engaged, velocity)
+            intent = Intent(*aim, ~self.engaged, *where, part.reserving)
+            self.outbox, self.roll_outbox, nearby = endpoint.exchange(now, intent)
+            part.joined(endpoint.airspace.ready)
             if self._guarded:
                 self.margins.peers = nearby
-        self._conditions[Condition.NO_PLANE_YET] = endpoint.unready
+        self._conditions[Condition.NO_PLANE_YET] = ~endpoint.airspace.ready
+        self._conditions[Condition.ISOLATED] = endpoint.airspace.isolated
 
     def _diagnose(self, position: Array, margin: Array, ours: Mask, dt: float) -> None:
         """Note what is wrong with the vehicles that we fly. A certificate lasts until a bound is

@@ -1,0 +1,108 @@
+"""A vehicle's claims: balls, each of which holds its footprint.
+
+It obeys a claim from when it makes it until a quorum has echoed a later one. So whichever of those
+the others have heard, it is inside that.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refgov_ros.control.arrays import Array, Mask, limit, norm, some
+from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.safety.guard import Footprint
+from refgov_ros.control.separation.membership.roll import NO_CLAIM
+from refgov_ros.control.swarm import Swarm
+
+_IN_FORCE = 8  # claims at most
+_QUICKEST_ECHO = 3  # governor periods
+_FORGETTING = 0.1  # of a slow echo, at each quicker one
+_FORESIGHT = 1.3  # times the wait for an echo, for which a claim is to last
+_BRAKING = 0.7  # of `limits.accel`: about what a stop may use
+_SWERVE = 0.15  # of the way that a stop takes, kept all round
+_GROWTH = 0.3  # of the reach beyond the clearance, likewise
+_SPARE_CLEARANCE, _SPARE_SEPARATION = 0.1, 0.02  # and of these, so that noise needs no new claim
+_USED_UP = 0.5  # of that spare, and
+_TOO_LARGE = 1.3  # times the radius wanted: then it is time for a new one
+
+
+def enclosing(points: Array, reach: Array) -> Array:
+    """(n, m, d) to (n, 1 + d): the radius and the centre of a ball round all within `reach`."""
+    center = (points.min(axis=1) + points.max(axis=1)) / 2
+    return np.column_stack((norm(points - center[:, None]).max(axis=1) + reach, center))
+
+
+def room_in(balls: Array, footprint: Footprint) -> Array:
+    """(n, k, 1 + d) to (n, k): metres between a footprint and each ball's surface."""
+    furthest = norm(footprint.points[:, None] - balls[:, :, None, 1:]).max(axis=2)
+    return balls[..., 0] - furthest - footprint.reach[:, None]
+
+
+class Claims:
+    """Those in force, for a batch. How large they are is a matter of pace, and not of safety."""
+
+    def __init__(self, swarm: Swarm, indices: Sequence[int], clearance: Array) -> None:
+        vehicles = [swarm.vehicles[i] for i in indices]
+        n, self._period, self._slowest = len(vehicles), 1 / swarm.law.rate, swarm.lease / 2
+        self.balls = np.zeros((n, _IN_FORCE, 1 + swarm.dimension))
+        self.numbers, self._made_at = np.zeros((2, n, _IN_FORCE))
+        self.spare = _SPARE_CLEARANCE * clearance + _SPARE_SEPARATION * swarm.separation
+        self._clearance, self._brakes = clearance, swarm.brakes(vehicles[0])
+        self._accel, jerk = np.array([(v.limits.accel, v.limits.jerk) for v in vehicles]).T
+        self._timeout = np.array([v.command_timeout for v in vehicles])
+        self._ramp = self._accel / jerk if self._brakes else np.zeros(n)
+        self._trailing = np.array([(v.kd / v.kp).max() for v in vehicles])  # s, of a holding one
+        self._echo_time = np.zeros(n)
+        self.restart(np.ones(n, dtype=bool))
+
+    def restart(self, rows: Mask) -> None:
+        self._echo_time[rows] = _QUICKEST_ECHO * self._period
+        self.drop(rows[:, None] & (self._made_at > -np.inf))
+
+    def drop(self, claims: Mask) -> None:
+        self.numbers[claims], self.balls[claims] = NO_CLAIM, 0.0
+        self.balls[claims, 0] = FAR
+
+    @property
+    def waiting(self) -> Mask:
+        """(n,): whether the newest has yet to replace the others."""
+        return (self.numbers > NO_CLAIM).sum(axis=1) > 1
+
+    def confirm(self, now: float, echoed: Mask) -> None:
+        """Let go of the claims before the latest that a quorum has `echoed` (n, k)."""
+        latest = np.where(echoed, self.numbers, NO_CLAIM)
+        old = (self.numbers > NO_CLAIM) & (self.numbers < latest.max(axis=1)[:, None])
+        if some(rows := old.any(axis=1)):
+            # The first of those that were waiting has waited longest.
+            first = np.where(old, self.numbers, np.inf).min(axis=1)[:, None]
+            took = now - np.where(self.numbers > first, self._made_at, now).min(axis=1)
+            faded = self._echo_time + _FORGETTING * (took - self._echo_time)
+            took = np.minimum(np.maximum(took, faded), self._slowest)
+            self._echo_time = np.where(rows, took, self._echo_time)
+            self.drop(old)
+
+    def wanted(self, footprint: Footprint, velocity: Array, aims: Array) -> Array:
+        """(n, 1 + d): room for a reference at `velocity` to take on any of the velocities `aims`
+        (c, n, d), until an echo."""
+        points, reach = footprint
+        lasting = _FORESIGHT * self._echo_time + self._period
+        if self._brakes:
+            change = limit(aims - velocity, self._accel * (lasting + self._timeout))
+            speed = np.maximum(norm(velocity), norm(velocity + change).max(axis=0))
+            stopping = self._timeout + self._ramp + speed / (_BRAKING * self._accel)
+            travel = (velocity + change / 2) * lasting[:, None] + change * stopping[:, None]
+            spare = _SWERVE * speed * stopping
+        else:
+            travel, spare = aims * lasting[:, None], norm(aims).max(axis=0) * self._trailing
+        spare = spare + self.spare + _GROWTH * np.maximum(reach - self._clearance, 0.0)
+        return enclosing(np.hstack((points, points[:, -1:] + travel.swapaxes(0, 1))), reach + spare)
+
+    def make(self, now: float, rows: Mask, newest: Array, wanted: Array, number: Array) -> Mask:
+        """Claim `wanted` (n, 1 + d) where the `newest` does not serve. Returns where it did."""
+        short = norm(wanted[:, 1:] - newest[:, 1:]) + wanted[:, 0] - newest[:, 0]
+        due = (short > _USED_UP * self.spare) | (newest[:, 0] > _TOO_LARGE * wanted[:, 0])
+        free = self.numbers == NO_CLAIM
+        rows = rows & free.any(axis=1) & (due | free.all(axis=1))
+        at = np.flatnonzero(rows), free[rows].argmax(axis=1)
+        self.balls[at], self.numbers[at], self._made_at[at] = wanted[rows], number[rows], now
+        return rows
