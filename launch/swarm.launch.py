@@ -32,6 +32,7 @@ ARGUMENTS = {
     "backend": ("sim", f"What is flown: {', '.join(backends.SHIPPED)}, or an installed one."),
     "plant": ("model", "What is simulated: model, rotorpy, basilisk or crazyflow."),
     "vehicles": ("", "The vehicles to start here, as a,b. All by default; none only records."),
+    "absent": ("", "The vehicles that take no part, as c,d. No one waits for them."),
     "out": ("", "The rosbag2 folder, which is never overwritten. A new one in runs/ by default."),
     "rviz": ("false", "Open RViz on the swarm."),
     "duration": ("", "Seconds to fly, in place of the scenario's duration."),
@@ -74,6 +75,7 @@ def _actions(context):
         backend=given["backend"],
         plant=given["plant"],
         vehicles=given["vehicles"],
+        absent=given["absent"],
         out=new_path(given["out"] or plan.new_recording(scenario), "out"),
         duration=_positive(given, "duration") if given["duration"] else None,
         processes=given["processes"] or None,
@@ -84,8 +86,9 @@ def _actions(context):
     )
     processes = plan.processes(scenario, setup)
     make_plant(scenario, setup.plant)  # refuses an unfit one before anything starts
-    names = [scenario.swarm.names[i] for i in plan.chosen(scenario, setup.vehicles)]
-    _DOMAINS.append(domain := Domain(setup, names, len(names) == len(scenario.swarm.vehicles)))
+    names = [scenario.swarm.names[i] for i in plan.started(scenario, setup)]
+    whole = len(plan.chosen(scenario, setup.vehicles)) == len(scenario.swarm.vehicles)
+    _DOMAINS.append(domain := Domain(setup, names, whole))
     environment = domain.environment(context.environment)
     actions = [
         LogInfo(msg=domain.describe()),

@@ -43,6 +43,9 @@ from refgov_ros.sim.summary import Summary
 )
 @click.option("--plant", type=click.Choice(PLANTS), default="model", help="What is simulated.")
 @click.option("--vehicles", metavar="A,B", default="", help="Start only these here, or `none`.")
+@click.option(
+    "--absent", metavar="A,B", default="", help="These take no part, and no one waits for them."
+)
 @click.option("--processes", type=click.Choice(plan.LAYOUTS), help="What gets a process.")
 @click.option(
     "--lockstep/--free-running", default=True, help="Whether the simulator waits for the trackers."
@@ -76,7 +79,7 @@ def command(
     names = [loaded.swarm.names[i] for i in plan.chosen(loaded, setup.vehicles)]
     whole = len(names) == len(loaded.swarm.vehicles)
     with ExitStack() as stack:
-        domain = Domain(setup, names, whole)
+        domain = Domain(setup, [loaded.swarm.names[i] for i in plan.started(loaded, setup)], whole)
         stack.callback(domain.close)
         progress = stack.enter_context(RunProgress(plan.run_time(loaded, setup), quiet=as_json))
         progress.say(domain.describe(), always=domain.moved)

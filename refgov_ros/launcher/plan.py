@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from refgov_ros.control.governor.robust.routing.need import plans_routes
+from refgov_ros.control.swarm import MOST_ON_ROLL
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.launcher import backends
 from refgov_ros.resources import config_dir
@@ -27,6 +28,7 @@ class Setup:
     backend: str = "sim"
     plant: str = "model"
     vehicles: str = ""  # names with commas between; everyone if empty, and no one if "none"
+    absent: str = ""  # names with commas between: they take no part, and no one waits for them
     out: Path | None = None
     duration: float | None = None
     processes: str | None = None  # of LAYOUTS; the finest that discovery allows if None
@@ -65,14 +67,31 @@ class Process:
 
 def chosen(scenario: Scenario, vehicles: str) -> list[int]:
     """The places in the scenario of a `vehicles` argument."""
-    names, wanted = scenario.swarm.names, vehicles.replace(",", " ").split()
-    if wanted == ["none"] and "none" not in names:
+    names = scenario.swarm.names
+    if vehicles.replace(",", " ").split() == ["none"] and "none" not in names:
         return []
+    return _places(scenario, vehicles, "vehicles") or list(range(len(names)))
+
+
+def absentees(scenario: Scenario, setup: Setup) -> list[int]:
+    """The places in the scenario of the `absent` argument."""
+    return _places(scenario, setup.absent, "absent")
+
+
+def started(scenario: Scenario, setup: Setup) -> list[int]:
+    """Those of the chosen whose nodes run here. A simulation may yet switch an absent one on."""
+    later = {e.vehicle for e in scenario.events if e.kind == "power_on" and setup.simulated}
+    missing = set(absentees(scenario, setup)) - later
+    return [i for i in chosen(scenario, setup.vehicles) if i not in missing]
+
+
+def _places(scenario: Scenario, text: str, argument: str) -> list[int]:
+    names, wanted = scenario.swarm.names, text.replace(",", " ").split()
     for name in wanted:
         if name not in names:
             cause = f"{name} is not in {scenario.source}; {suggest(name, names)}"
-            raise InputError(f"vehicles: {cause}")
-    return [i for i, name in enumerate(names) if not wanted or name in wanted]
+            raise InputError(f"{argument}: {cause}")
+    return [i for i, name in enumerate(names) if name in wanted]
 
 
 def run_time(scenario: Scenario, setup: Setup) -> float | None:
@@ -106,7 +125,11 @@ def require_fit(scenario: Scenario, setup: Setup) -> None:
     if setup.processes not in (None, *LAYOUTS):
         hint = suggest(str(setup.processes), LAYOUTS)
         raise InputError(f"processes: {setup.processes!r} is unknown; {hint}")
-    setup.entry.require_fit(scenario, bool(chosen(scenario, setup.vehicles)))
+    if absentees(scenario, setup) and scenario.swarm.separation and not scenario.swarm.keeps_roll:
+        raise InputError(f"absent: with `separation`, it works for up to {MOST_ON_ROLL} vehicles")
+    if chosen(scenario, setup.vehicles) and not started(scenario, setup):
+        raise InputError("absent: names every vehicle that was to be started here")
+    setup.entry.require_fit(scenario, bool(started(scenario, setup)))
     for key in ("plant", "lockstep", "speed"):
         if not setup.simulated and getattr(setup, key) != getattr(Setup, key):
             raise InputError(f"{key}: belongs with the backend sim, not with {setup.backend}")
@@ -138,7 +161,7 @@ def processes(scenario: Scenario, setup: Setup) -> list[Process]:
 
 
 def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Process]:
-    names = [scenario.swarm.names[i] for i in chosen(scenario, setup.vehicles)]
+    names = [scenario.swarm.names[i] for i in started(scenario, setup)]
     shared = [f"--scenario={os.path.abspath(scenario.source)}", f"--backend={setup.backend}"]
     if setup.simulated:
         shared += [f"--plant={setup.plant}", f"--speed={setup.speed!r}"]
@@ -146,6 +169,7 @@ def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Proces
             shared.append(f"--duration={duration!r}")
     if setup.out is not None:
         shared.append(f"--out={setup.out.absolute()}")
+    shared += [f"--absent={setup.absent}"] * bool(setup.absent)
     shared += ["--free-running"] * (not setup.lockstep) + ["--use-sim-time"] * setup.use_sim_time
 
     def process(name: str, nodes: tuple[str, ...], vehicles: str = setup.vehicles) -> Process:
@@ -170,7 +194,7 @@ def _processes(scenario: Scenario, setup: Setup, layout: str) -> Iterator[Proces
     elif layout == "node":
         yield from (process(f"{n}.{kind}", (kind,), n) for n in names for kind in controllers)
     # Never beside a controller: neither a slow disk nor a drawing may hold up a command.
-    if setup.rviz or len(names) in (0, len(scenario.swarm.vehicles)):
+    if setup.rviz or len(chosen(scenario, setup.vehicles)) in (0, len(scenario.swarm.vehicles)):
         yield process("viewer", ("viewer",))
     if setup.out is not None:
         yield process("recorder", ("recorder",))

@@ -21,6 +21,7 @@ def _arguments(words: list[str]) -> argparse.Namespace:
     add("--scenario", required=True, help="a file, or the name of a shipped one")
     add("--nodes", required=True, help=f"with commas between: {', '.join(KINDS)}")
     add("--vehicles", default="", help="with commas between; all by default")
+    add("--absent", default="", help="with commas between; no one waits for these")
     add("--backend", default="sim")
     add("--plant", default="model")
     add("--out", type=Path, help="the recorder's folder")
@@ -106,6 +107,7 @@ def main() -> int:
             gc.freeze()  # or a full collection would walk every import in the middle of a tick
             parent.tell("ready", None)
             host.spin(parent.stopped)
+            host.depart()
         finally:
             parent.ignore()
             sound = host.close() and not parent.unsafe

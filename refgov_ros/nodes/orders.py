@@ -44,7 +44,7 @@ class Orders:
         keeps: bool = False,
         absent: Collection[int] = (),
     ) -> None:
-        """`keeps` marks the vehicle's node that keeps copies for others, and calls `meet`."""
+        """`keeps` marks the vehicle's node that keeps copies for others."""
         self._node, self._scenario, self._health = node, scenario, health
         self._index, self._keeps = index, keeps
         names, total = scenario.swarm.names, len(scenario.swarm.vehicles)
@@ -138,6 +138,8 @@ class Orders:
         except inputs.Rejected as why:
             self._health.reject(topics.KEPT_ORDERS.name, str(why))
             return
+        if message.holder != self._index:
+            self.meet()
         for field, value, rank in zip(FIELDS, values, ranks, strict=True):
             if value:
                 copy.merge(field, value, rank, time.monotonic())

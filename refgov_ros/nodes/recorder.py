@@ -8,11 +8,12 @@ from typing import Any
 
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.topics import DEEP, Qos, Topic
-from refgov_ros.launcher.plan import Setup
+from refgov_ros.launcher.plan import Setup, absentees
 from refgov_ros.nodes.runtime.base import SECOND, Info, LoopNode
 from refgov_ros.nodes.runtime.health import ERROR, Health
 from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Scenario
+from refgov_ros.scenario.absence import starts_off
 
 _LINGER = 0.3  # s for the last messages of the other nodes
 _PATIENCE = 45.0  # s to look for a simulation's publishers
@@ -42,9 +43,11 @@ class RecorderNode(LoopNode):
             "recorder", names[indices[0]] if len(indices) < len(names) else "", **options
         )
         self._simulated, self._health = setup.simulated, Health(self)
-        self._writer = BagWriter(setup.out, scenario, setup.backend, plant=setup.plant)
+        facts = {"plant": setup.plant, "absent": [names[i] for i in absentees(scenario, setup)]}
+        self._writer = BagWriter(setup.out, scenario, setup.backend, **facts)
         self._batch: list[tuple[int | None, str, Topic, bytes]] = []
         self._newest: dict[str, int] = {}
+        self._states: dict[str, bytes] = {}  # each tracker's last
         self._now = self._count = 0
         self.failure: RecordingError | None = None
         self._unfound: list[str] = []
@@ -64,7 +67,7 @@ class RecorderNode(LoopNode):
                 self._record(
                     carrier, name, topics.clock_offset(scenario, index) if stamped else None
                 )
-                self._unfound += [name] * ticks
+                self._unfound += [name] * (ticks and not starts_off(scenario, index))
 
     def _record(self, topic: Topic, name: str, ahead: int | None) -> None:
         """`ahead` is by how much its stamps lead simulated time, if they keep that at all."""
@@ -77,6 +80,10 @@ class RecorderNode(LoopNode):
         self, topic: Topic, name: str, ahead: int | None, data: bytes, info: Info
     ) -> None:
         when = None
+        if topic is topics.TRACKER_STATE:  # a tick without a command is answered again with this
+            if data == self._states.get(name):
+                return
+            self._states[name] = data
         if ahead is not None:
             try:
                 when = wire.stamp(data) - ahead

@@ -1,20 +1,24 @@
 """The tracker node: ticks on odometry, and on a watchdog when that is missing."""
 
+import math
 import time
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from std_srvs.srv import SetBool
 
+from refgov_ros.control.separation.membership.roster import RETIRED_HEARD, heard_again_cause
 from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.odometry import OdometryReader
-from refgov_ros.interfaces.ticks import tick_tracker
+from refgov_ros.interfaces.ticks import pack_mail, tick_tracker
 from refgov_ros.nodes import inputs
+from refgov_ros.nodes.boots import boot_file, next_boot
 from refgov_ros.nodes.certified_motion import motion_message
+from refgov_ros.nodes.membership import MembershipPort
 from refgov_ros.nodes.orders import Orders
 from refgov_ros.nodes.runtime.base import (
     SECOND,
@@ -23,10 +27,9 @@ from refgov_ros.nodes.runtime.base import (
     floats,
     message_type,
     nanoseconds,
-    new_boot,
     stamp_of,
 )
-from refgov_ros.nodes.runtime.health import WARN, Health, level_of
+from refgov_ros.nodes.runtime.health import ERROR, WARN, Health, level_of
 from refgov_ros.nodes.runtime.input_clock import Arrival, InputClock
 from refgov_ros.scenario import Scenario
 
@@ -35,15 +38,25 @@ _IN_TIME = 1.05  # periods after a tick by which the next sample is as good as t
 _SPARSE = 1.5  # periods between samples, beyond which a tick lies between them
 _DUE = 0.999  # periods after a tick; less than one, so that rounding skips none
 _GRACE = 3.0  # s after its start in which a quiet governor or source is no error
+_DEPARTURE = 6.0  # s, at most, to brake and be heard; less than whoever stops us waits
+_STANDSTILL = 1.0  # s without a tick, which show that simulated time has stopped
 
 
 class TrackerNode(LoopNode):
     """One vehicle's `Tracker` on the ROS graph."""
 
     def __init__(
-        self, scenario: Scenario, index: int, engaged: bool = True, **options: Any
+        self,
+        scenario: Scenario,
+        index: int,
+        engaged: bool = True,
+        absent: Collection[int] = (),
+        late: Collection[int] = (),
+        real: bool = True,
+        **options: Any,
     ) -> None:
-        """`engaged` holds until the topic of that name says otherwise."""
+        """`engaged` holds until the topic of that name says otherwise. Neither the `absent` nor
+        those known to start `late` are asked for orders. Only a `real` one uses the disk."""
         swarm = scenario.swarm
         super().__init__("tracker", swarm.names[index], **options)
         self._scenario, self._index, self._engaged = scenario, index, engaged
@@ -58,7 +71,10 @@ class TrackerNode(LoopNode):
         self._health.set(WARN, Status.WAITING.label, "no odometry yet")
         self._source, self._born = OdometryReader(scenario, index), time.monotonic()
         self._direct = not vehicle.bounds.tracking_error
-        self._orders = Orders(self, scenario, index, self._health, keeps=True)
+        self._orders = Orders(self, scenario, index, self._health, True, {*absent, *late})
+        self.membership = MembershipPort(self, swarm, index, self._health, absent)
+        self._boot_file = boot_file(vehicle.name) if real and swarm.keeps_roll else None
+        self._ticked_at, self._departs_by = -math.inf, math.inf  # on the monotonic clock
         self._start()
 
         accel_cmd = topics.resolved(topics.ACCEL_CMD, scenario, index)
@@ -84,8 +100,9 @@ class TrackerNode(LoopNode):
         self.prompt.insert(0, (self.inbox(topics.ENGAGED), self._on_engaged))
         self.create_service(SetBool, topics.HOLD_SERVICE, self._on_hold)
 
-    def _start(self) -> None:
-        self._state = message_type(topics.TRACKER_STATE)(boot=new_boot())
+    def _start(self, last_boot: int = 0) -> None:
+        boot = next_boot(self._boot_file, self.get_logger().warning, last_boot)
+        self._state = message_type(topics.TRACKER_STATE)(boot=boot)
         self._command = message_type(topics.ACCEL_CMD)()
         self._state.header.frame_id = self._scenario.frame
         self._command.header = self._state.header
@@ -97,6 +114,27 @@ class TrackerNode(LoopNode):
 
     def hold(self, held: bool) -> None:
         self._orders.hold(held)
+
+    def depart(self) -> None:
+        """Its process is to end. If others may need its airspace, it first gives that up."""
+        if self._peers and self._scenario.swarm.keeps_roll:
+            self.membership.depart()
+            self._departs_by = time.monotonic() + _DEPARTURE
+
+    def departed(self) -> bool:
+        """Whether it has done that, or cannot. Ask until it has."""
+        roster, now = self.membership.roster, time.monotonic()
+        if not (self.membership.departing and self._state.known) or roster is None:
+            return True
+        blind = self._state.status == Status.ODOMETRY_LOST or now - self._ticked_at > _STANDSTILL
+        return roster.may_switch_off or blind or now > self._departs_by
+
+    def close(self) -> None:
+        roster = self.membership.roster
+        if self.membership.departing and self._state.known and roster and not roster.may_switch_off:
+            self.get_logger().warning(
+                "ending before all knew that it had left; if they wait for it, retire it"
+            )
 
     def _on_hold(self, request: Any, response: Any) -> Any:
         self.hold(request.data)
@@ -122,7 +160,8 @@ class TrackerNode(LoopNode):
         elif arrival is Arrival.REWOUND or not self._too_soon(stamp):
             if arrival is Arrival.REWOUND:
                 self.get_logger().warning("time jumped back; starting afresh")
-                self._start()
+                self._start(self._state.boot)
+                self.membership.restart()
             self._input_clock.take(stamp, time.monotonic_ns())
             # The next sample is waited for only if it is due at the next tick.
             wait = self._period if self._sparse else self._patience
@@ -163,8 +202,9 @@ class TrackerNode(LoopNode):
             self._tick((), (), self._period)
 
     def _tick(self, position: Sequence[float], velocity: Sequence[float], wait: float) -> None:
+        self._ticked_at = time.monotonic()
         if not self._simulated:
-            self.alarm = time.monotonic() + wait
+            self.alarm = self._ticked_at + wait
         state, tracker = self._state, self._tracker
         assert self._input_clock.stamp is not None
         state.header.stamp = stamp_of(self._input_clock.stamp)
@@ -174,6 +214,9 @@ class TrackerNode(LoopNode):
             array("d", velocity),
         )
         self._collect(state)
+        words = self.membership.take()
+        state.mail = pack_mail(*self._letters(), words)
+        news = bool(words) or self.membership.unanswered or tracker.round_is_due(state.time)
         state.hold, state.engaged = not self._orders.learned() or self._orders.held, self._engaged
         nearby = tracker.state.nearby
         result = tick_tracker(tracker, state)
@@ -184,16 +227,19 @@ class TrackerNode(LoopNode):
             self._commands.publish(self._command)
         fresh = result.nearby is not None and result.nearby is not nearby
         state.nearby = floats(result.nearby) if fresh else _NOTHING  # type: ignore[arg-type]
+        if news:
+            self.membership.report(state, tracker.roster(0))
         self._describe(state, result)
-        if self._motions is not None and (result.commands[0] or not self._direct):
+        carried_on = not self._direct and state.status != Status.JOINING
+        if self._motions is not None and (result.commands[0] or carried_on):
             self._motions.publish(motion_message(state, tracker.guard))
         self._states.publish(state)
-        for row in tracker.outbox:
+        for row in (*tracker.outbox, *tracker.roll_outbox):
             self._letter.values = floats(row)
             self._peers[int(row[RECEIVER])].publish(self._letter)
 
     def _collect(self, state: Any) -> None:
-        """Fill in what the governor and the other trackers have sent since the last tick."""
+        """Fill in what the governor has sent since the last tick."""
         state.request_velocity = state.request_wish = _NOTHING
         scenario = self._scenario
         for data, _ in self._requests.take():
@@ -206,16 +252,20 @@ class TrackerNode(LoopNode):
                 self._health.reject(topics.REFERENCE_VELOCITY.name, str(why))
             else:
                 state.request_velocity, state.request_wish = request.velocity, request.wish
-        if self._mail is not None:
-            mail = array("d")
-            for letter, _ in self._mail.take():
-                if len(letter.values) == self._tracker.outbox.shape[1]:
-                    mail.extend(letter.values)
-                else:
-                    self._health.reject(topics.SEPARATION.name, "it has the wrong dimension")
-            state.mail = mail
-            if mail:
+
+    def _letters(self) -> tuple[Sequence[float], Sequence[float]]:
+        """What the other trackers have sent since the last tick: pair messages, and rolls."""
+        letters, rolls, tracker = array("d"), array("d"), self._tracker
+        for letter, _ in self._mail.take() if self._mail is not None else ():
+            size = len(letter.values)
+            if size not in (tracker.outbox.shape[1], tracker.roll_outbox.shape[1]):
+                self._health.reject(topics.SEPARATION.name, "it has the wrong dimension")
+            elif not math.isfinite(letter.values[0]):
+                self._health.reject(topics.SEPARATION.name, "it names no sender")
+            else:
+                (letters if size == tracker.outbox.shape[1] else rolls).extend(letter.values)
                 self._orders.meet()
+        return letters, rolls
 
     def _describe(self, state: Any, result: TrackerState) -> None:
         status, tracker = Status(result.status[0]), self._tracker
@@ -226,10 +276,14 @@ class TrackerNode(LoopNode):
         state.position, state.velocity = floats(result.position), floats(result.velocity)
         state.acceleration = floats(result.acceleration)
         state.margin, state.excess = float(result.margin[0]), float(result.excess[0])
-        if status is Status.HELD and not self._orders.held:
+        if status is Status.HELD and state.hold and not self._orders.held:
             state.cause = "until it has learned its orders from the other vehicles"
         starting = status is Status.STALE and state.time < _GRACE
-        self._health.set(WARN if starting else level_of(status), status.label, state.cause)
+        level = WARN if starting else level_of(status)
+        if level != ERROR and (names := self.membership.heard_again):
+            self._health.set(ERROR, RETIRED_HEARD, "; ".join(map(heard_again_cause, names)))
+        else:
+            self._health.set(level, status.label, state.cause)
 
     def chores(self, now: float) -> None:
         self._orders.chores(now)
@@ -243,4 +297,5 @@ class TrackerNode(LoopNode):
                 margin=f"{state.margin:.4g}",
                 binding=state.binding,
                 ticks=self._ticks,
+                **self.membership.values(state.time),
             )

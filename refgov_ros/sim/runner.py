@@ -5,7 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every
-from refgov_ros.control.separation.membership.roster import Instruction
+from refgov_ros.control.separation.membership.roster import (
+    RETIRED_HEARD,
+    Instruction,
+    heard_again_cause,
+)
 from refgov_ros.control.separation.messages import RECEIVER, SENDER
 from refgov_ros.control.status import Status
 from refgov_ros.errors import InputError
@@ -18,7 +22,7 @@ from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.network import Mailbox, Radio
 from refgov_ros.sim.plants import FollowingPlant, make_plant
 from refgov_ros.sim.sources import Past
-from refgov_ros.sim.summary import RETIRED_HEARD, Log, Summary, summarise
+from refgov_ros.sim.summary import Log, Summary, summarise
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 
@@ -34,7 +38,8 @@ class Observer:
         reference: Array,
         command: Array,
     ) -> None:
-        """At every tracker tick of these vehicles, under any law, with their true state."""
+        """At every tracker tick of these vehicles, under any law, with their true state. One that
+        is switched off has NaN for a reference."""
 
     def tracked(self, t: float, batch: VehicleBatch) -> None:
         """After a batch's tracker tick."""
@@ -149,7 +154,8 @@ class Flight:
             self._post(t, batch.tracker.roll_outbox, [each.roll_mail for each in self.batches])
             self._note_returns(t, batch)
         for observer in self._observers:
-            observer.ticked(t, batch.indices, position, velocity, state.reference, command)
+            reference = np.where(batch.powered[:, None], state.reference, np.nan)
+            observer.ticked(t, batch.indices, position, velocity, reference, command)
             observer.tracked(t, batch)
         speaks = batch.govern(t)
         if speaks is not None:
@@ -164,7 +170,7 @@ class Flight:
     def _note_returns(self, t: float, batch: VehicleBatch) -> None:
         names, heard = self.scenario.swarm.names, batch.tracker.heard_again()
         for row, other in () if heard is None else np.argwhere(heard).tolist():
-            cause = f"{names[other]} was retired, and is heard again"
+            cause = heard_again_cause(names[other])
             self._log.remark(t, int(batch.indices[row]), RETIRED_HEARD, cause)
 
     def _spread(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:

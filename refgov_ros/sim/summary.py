@@ -9,8 +9,6 @@ from refgov_ros.control.arrays import Indices
 from refgov_ros.control.status import Status
 from refgov_ros.sim.judge import Verdict
 
-RETIRED_HEARD = "retired_heard"  # a notice that is of no status
-
 
 @dataclass(frozen=True)
 class Notice:

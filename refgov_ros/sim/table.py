@@ -28,7 +28,8 @@ class Table(Observer):
     ) -> None:
         cells = np.zeros((len(indices), 4, 3))
         cells[..., : position.shape[1]] = np.stack((position, velocity, reference, command), axis=1)
+        cells[np.isnan(reference[:, 0]), 2:] = np.nan  # switched off: these stay empty
         self._file.writelines(
-            f"{float(t)!r},{self._names[i]},{','.join(map(repr, row))}\n"
+            f"{float(t)!r},{self._names[i]},{','.join(map(repr, row)).replace('nan', '')}\n"
             for i, row in zip(indices, cells.reshape(-1, 12).tolist(), strict=True)
         )

@@ -33,6 +33,15 @@ def test_a_flight_computer_starts_only_its_own_nodes():
     ]
 
 
+def test_an_absent_vehicle_gets_no_process_unless_a_simulation_switches_it_on():
+    events = [{"at": 0, "power_off": "b"}, {"at": 1, "power_on": "b"}]
+    late = from_mapping(small(events=events), verify=False)
+    setup = {"absent": "b", "processes": "vehicle"}
+    assert names(from_mapping(small(), verify=False), **setup) == ["simulator", "a", "viewer"]
+    assert names(late, **setup) == ["simulator", "a", "b", "viewer"]
+    assert names(late, backend="external", **setup) == ["a", "viewer"]
+
+
 def test_larger_swarms_share_processes():
     assert [len(names(crowd(count))) for count in (5, 20, 40)] == [12, 22, 2]
     with pytest.raises(InputError, match="processes: one per node makes 42"):
@@ -48,6 +57,8 @@ def test_larger_swarms_share_processes():
         (["--csv=kept"], {}, "--csv kept: already exists"),
         (["--out=x", "--csv=x"], {}, "--csv x: is the folder of --out too"),
         (["--vehicles=c"], {}, "vehicles: c is not in s.yaml"),
+        (["--absent=c"], {}, "absent: c is not in s.yaml"),
+        (["--absent=a", "--vehicles=a"], {}, "absent: names every vehicle"),
         (["--vehicles=none"], {}, "the backend sim needs at least one"),
         (["--backend=external", "--plant=rotorpy"], {}, "plant: belongs with the backend sim"),
         (["--use-sim-time"], {}, "use_sim_time: belongs with the backend external"),

@@ -11,13 +11,16 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from refgov_ros.interfaces import topics
-from refgov_ros.launcher.plan import Setup, chosen
+from refgov_ros.launcher.plan import Setup, absentees, chosen, started
 from refgov_ros.nodes.runtime.loop import Loop
 from refgov_ros.nodes.simulator.fault_injector import FaultInjector, NodeKey, concerned
 from refgov_ros.nodes.simulator.radio import relayed
-from refgov_ros.scenario import Scenario
+from refgov_ros.scenario import Event, Scenario
+from refgov_ros.scenario.absence import starts_off, with_absent
 
 _PER_VEHICLE = ("tracker", "governor", "bridge")
+_ENDING = ("stop_governor", "power_off")
+_STARTING = ("start_governor", "restart_tracker", "power_on")
 
 
 class Host:
@@ -29,20 +32,25 @@ class Host:
         """`ros` are ROS's own arguments. `tell` reaches whoever started the process."""
         # rclpy's handlers would end the context before a node could say its last words.
         rclpy.init(args=ros, signal_handler_options=SignalHandlerOptions.NO)
-        self._scenario, self._setup, self._tell = scenario, setup, tell
+        self._absent = absentees(scenario, setup)
+        self._scenario = with_absent(scenario, self._absent if setup.simulated else ())
+        self._setup, self._tell = setup, tell
+        everyone = range(len(scenario.swarm.vehicles))
+        self._late = [i for i in everyone if setup.simulated and starts_off(self._scenario, i)]
         self._indices = chosen(scenario, setup.vehicles)
         self._nodes: dict[NodeKey, Any] = {}
         self._loop = Loop(rclpy.get_default_context())
         self._fault_injector: FaultInjector | None = None
 
     def start(self, kinds: Sequence[str]) -> None:
-        for kind in kinds:
-            for index in self._indices if kind in _PER_VEHICLE else [-1]:
-                self._nodes[kind, index] = self._make(kind, index)
-        if self._setup.simulated and (keys := concerned(self._scenario, self._nodes)):
-            self._nodes["fault_injector", -1] = self._fault_injector = FaultInjector(
-                self._scenario, keys
-            )
+        scenario, simulated = self._scenario, self._setup.simulated
+        vehicles = started(scenario, self._setup)
+        keys = [(kind, i) for kind in kinds for i in (vehicles if kind in _PER_VEHICLE else [-1])]
+        for key in keys:
+            if key[1] not in self._late:
+                self._nodes[key] = self._make(*key)
+        if simulated and (keys := concerned(scenario, keys)):
+            self._nodes["fault_injector", -1] = self._fault_injector = FaultInjector(scenario, keys)
         self._loop.nodes = list(self._nodes.values())
 
     def _make(self, kind: str, index: int) -> Any:
@@ -51,7 +59,8 @@ class Host:
         make = getattr(importlib.import_module(f"refgov_ros.nodes.{module}"), f"{kind.title()}Node")
         scenario, setup = self._scenario, self._setup
         if kind == "tracker":
-            return make(scenario, index, not setup.entry.bridged, **self._wiring(kind, index))
+            options = self._wiring(kind, index) | {"late": self._late, "real": not setup.simulated}
+            return make(scenario, index, not setup.entry.bridged, self._absent, **options)
         if kind == "governor":
             return make(scenario, index, **self._wiring(kind, index))
         if kind == "bridge":
@@ -99,15 +108,33 @@ class Host:
             if self._fault_injector is not None and self._fault_injector.perform(self._act):
                 loop.poll()  # a fast simulation would be far on by the next chores
 
-    def _act(self, event: str, key: NodeKey) -> None:
-        if event in ("hold", "release"):
-            self._nodes[key].hold(event == "hold")
+    def depart(self) -> None:
+        """After `spin`. Other vehicles may fly on, unless this is a simulation."""
+        trackers = [node for (kind, _), node in self._nodes.items() if kind == "tracker"]
+        if self._setup.simulated or not trackers:
             return
-        if (old := self._nodes.pop(key, None)) is not None:
-            old.destroy_node()
-        if event != "stop_governor":
-            self._nodes[key] = self._make(*key)
-        self._loop.nodes = list(self._nodes.values())
+        for tracker in trackers:
+            tracker.depart()
+        self._loop.spin_once(0.0)
+        while not all(tracker.departed() for tracker in trackers):
+            self._loop.spin_once()
+
+    def _act(self, event: Event, key: NodeKey) -> None:
+        node = self._nodes.get(key)
+        if event.kind in _ENDING + _STARTING:
+            if node is not None:
+                self._nodes.pop(key).destroy_node()  # with no `close`, and so no good-bye
+            if event.kind in _STARTING:
+                self._nodes[key] = self._make(*key)
+            self._loop.nodes = list(self._nodes.values())
+        elif node is None:  # it starts off, and the event that says so comes next
+            return
+        elif event.kind in ("hold", "release"):
+            node.hold(event.kind == "hold")
+        elif event.kind == "retire":
+            node.membership.retire(event.vehicle)
+        else:
+            node.membership.leave(event.kind == "leave")
 
     def close(self) -> bool:
         """False if a node has failed at its job."""

@@ -21,14 +21,17 @@ class EventPlayer:
         names = scenario.swarm.names
         self._publishers = {(t, i): node.publisher(t, t.of(names[i])) for t, i in wanted}
 
-    def play(self, stamp: int) -> None:
-        """Let happen what is due."""
+    def play(self, stamp: int) -> list[int]:
+        """Let happen what is due. Returns the rows that were switched on, and still are."""
         events, before = self._scenario.events, self._done
         while self._done < len(events) and events[self._done].at <= self._world.time + 1e-9:
             self._apply(events[self._done], stamp)
             self._done += 1
         if self._count is not None and self._done > before:
             self._count.publish(message_type(topics.EVENTS)(data=self._done))
+        booted = {e.vehicle for e in events[before : self._done] if e.kind == "power_on"}
+        rows = [self._rows[index] for index in booted if index in self._rows]
+        return [row for row in rows if self._world.powered[row]]
 
     def _orders(self, event: Event) -> list[tuple[Topic, int, Array]]:
         orders = [(topics.OFFSET, i, offset) for i, offset in event.offsets.items()]
@@ -47,7 +50,4 @@ class EventPlayer:
             world.order(self._rows[index], *goal)
         if event.kind in ("partition", "heal"):
             self._radio.partition(event.groups)
-        if event.vehicle is None or (row := self._rows.get(event.vehicle)) is None:
-            return
-        if event.kind in ("stop_governor", "start_governor"):
-            world.set_running(row, event.kind == "start_governor")
+        world.attend(event)

@@ -19,10 +19,12 @@ from refgov_ros.nodes.runtime.base import (
 )
 from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
 from refgov_ros.nodes.simulator.events import EventPlayer
+from refgov_ros.nodes.simulator.operator_watch import OperatorWatch
 from refgov_ros.nodes.simulator.radio import Relay
 from refgov_ros.nodes.simulator.vehicle_port import VehiclePort
 from refgov_ros.nodes.simulator.world import World
 from refgov_ros.scenario import Scenario
+from refgov_ros.scenario.absence import starts_off
 
 _RESEND = 0.1  # s after which a tracker is asked again
 _ROLL_CALL = 60.0  # s to wait for the other nodes before starting without them
@@ -49,6 +51,7 @@ class SimulatorNode(LoopNode):
         self._health = Health(self)
         self._relay = Relay(self, scenario, indices)
         self._event_player = EventPlayer(self, scenario, world, self._relay.radio)
+        self._operator = OperatorWatch(self, scenario, world)
         self._clock_out = self.publisher(topics.CLOCK) if setup.lockstep and whole else None
         self._truths = self.publisher(topics.TRUTH, topics.truth_name(scenario, indices))
         self._truth = message_type(topics.TRUTH)(vehicles=array("I", indices))
@@ -62,6 +65,8 @@ class SimulatorNode(LoopNode):
             orders = self.inbox(topics.ORDERS, topics.ORDERS.of(port.name))
             self.leisurely.append((orders, partial(self._on_orders, row)))
         self._awaited: set[int] = set()
+        self._booting = [row for row, i in enumerate(indices) if not starts_off(scenario, i)]
+        self._unsent: list[int] = []  # rows whose tick waits for those that are booting
         self._steps, self._born = 0, time.monotonic()
         self._epoch = 0  # the stamp of the first step
         self._started = self._due = self._asked_at = self._told_at = 0.0  # on the monotonic clock
@@ -90,12 +95,19 @@ class SimulatorNode(LoopNode):
         elif world.next_time > self._until + 1e-9 or world.lost:
             self.finished = True
         elif self._setup.lockstep:
-            self._awaited = set(self._send(self._step(world.command.copy())))
-            wait = (world.next_time - world.time) / self._setup.speed
-            self._due, self._asked_at = max(self._due, now - wait) + wait, now
-            self.alarm = now + _RESEND if self._awaited else self._due
+            self._unsent = self._step(world.command.copy())
+            if not self._booting:
+                self._ask(now)
         else:
             self._keep_time(now)
+
+    def _ask(self, now: float) -> None:
+        """In lockstep: send this step's odometry, and await the answers."""
+        world = self._world
+        self._awaited = set(self._send(self._unsent))
+        wait = (world.next_time - world.time) / self._setup.speed
+        self._due, self._asked_at = max(self._due, now - wait) + wait, now
+        self.alarm = now + _RESEND if self._awaited else self._due
 
     def _keep_time(self, now: float) -> None:
         """Catch up with the real clock. Ticks that were missed are not made up for."""
@@ -118,19 +130,23 @@ class SimulatorNode(LoopNode):
             rows.update(self._step(effect))
         for _, row, _, message in reversed(heard):
             self._ports[row].read(*message, world, row)
-        self._send(sorted(rows))
+        self._send(sorted(row for row in rows if world.powered[row]))
         self.alarm = self._started + world.next_time
 
     def _step(self, command: Any) -> list[int]:
         world, truth = self._world, self._truth
+        """Returns the rows that are to tick."""
         rows = world.advance(command)
         truth.header.stamp, truth.step, truth.time = stamp_of(self._stamp), self._steps, world.time
         truth.position, truth.velocity = floats(world.plant.position), floats(world.plant.velocity)
         self._truths.publish(truth)
         self._steps += 1
-        self._event_player.play(self._stamp)
+        if (booted := self._event_player.play(self._stamp)) and self._setup.lockstep:
+            self._booting, self._born = booted, time.monotonic()
+            for row in booted:
+                self._ports[row].reboot()
         self._relay.carry(world.time)
-        return rows
+        return [row for row in rows if world.powered[row]]
 
     @property
     def _stamp(self) -> int:
@@ -151,7 +167,7 @@ class SimulatorNode(LoopNode):
 
     def chores(self, now: float) -> None:
         health, world = self._health, self._world
-        if not self._started:
+        if not self._started or self._booting:
             self._roll_call(now)
         elif self._awaited and now - self._asked_at > _COMPLAIN:
             silent = ", ".join(self._ports[row].name for row in sorted(self._awaited))
@@ -165,17 +181,23 @@ class SimulatorNode(LoopNode):
             self._tell("progress", (world.time, world.distance()))
 
     def _roll_call(self, now: float) -> None:
-        """Time starts when everyone listens, so that a slow start takes nothing from the run."""
-        missing = [name for port in self._ports for name in port.missing()]
-        if self._setup.out is not None and not self._truths.get_subscription_count():
+        """Time starts when everyone listens, so that a slow start takes nothing from the run. In
+        lockstep it waits in the same way for a vehicle that is switched on."""
+        missing = [name for row in self._booting for name in self._ports[row].missing()]
+        recorded = self._started or self._truths.get_subscription_count()
+        if self._setup.out is not None and not recorded:
             missing.append("the recorder")
         if missing and now - self._born < _ROLL_CALL:
             self._health.set(WARN, "waiting", "for " + ", ".join(missing[:5]))
             return
         if missing:
             self.get_logger().warning("starting without " + ", ".join(missing[:5]))
-        self._epoch = time.time_ns()
-        self._started = self._due = self.alarm = time.monotonic()
+        self._booting = []
+        if self._started:
+            self._ask(now)
+        else:
+            self._epoch = time.time_ns()
+            self._started = self._due = self.alarm = time.monotonic()
 
     def close(self) -> None:
         if self._steps:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.odometry import OdometryWriter
 from refgov_ros.interfaces.ticks import sends_command
@@ -49,6 +50,12 @@ class VehiclePort:
         self._measured = 0  # the stamp of the last odometry
         self._opens_gap = False
         self._ready: set[int] = set()  # the nodes that know their orders
+        self._gone: set[int] = set()  # those of them that have been switched off
+
+    def reboot(self) -> None:
+        """Its nodes are being started afresh, and are `missing` until then."""
+        self._gone |= self._ready
+        self.stamp = self._measured = 0
 
     def greet(self, author: int) -> None:
         """A node says what its orders are, which it does once it has learned them."""
@@ -70,7 +77,7 @@ class VehiclePort:
         found = {
             f"{name}'s tracker": listening and node.count_publishers(topics.TRACKER_STATE.of(name)),
             f"{name}'s governor": node.count_publishers(requests),
-            f"{name}'s orders": len(self._ready) >= _NODES,
+            f"{name}'s orders": len(self._ready - self._gone) >= _NODES,
         }
         return [who for who, present in found.items() if not present]
 
@@ -104,12 +111,14 @@ class VehiclePort:
         """Give the plant a message from `answers`. False if that is no answer: a state is one
         only where no command comes with it.
         """
+        if not world.powered[row]:  # its nodes have yet to learn that they are off
+            return True
         d = len(world.command[row])
         command: Sequence[float]
         if topic is topics.ACCEL_CMD:
             command = wire.acceleration(data)[:d]
-        elif not (message := deserialized(data, topic)).known:
-            return True
+        elif not (message := deserialized(data, topic)).known or message.status == Status.JOINING:
+            return not sends_command(message)
         elif self._follows and len(message.position) == len(message.velocity) == d:
             world.motion[:, row] = message.position, message.velocity
             command = message.acceleration

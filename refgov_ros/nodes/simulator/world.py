@@ -7,6 +7,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array
 from refgov_ros.scenario import Event, Scenario
+from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
@@ -43,7 +44,8 @@ class World:
         self.command = np.zeros(self.plant.position.shape)
         self.motion = np.stack((self.plant.position, self.plant.velocity))  # that it follows
         self._goal = np.array([[v.target for v in vehicles], [v.offset for v in vehicles]], float)
-        self._running = np.ones(len(indices), dtype=bool)  # governors
+        self._attendance = Attendance(len(scenario.swarm.vehicles))  # of the whole swarm
+        self.powered = np.ones(len(indices), dtype=bool)
         self._retarget, self._absurd = False, scenario.swarm.absurd
         self._effort = Effort(len(indices))
         self._random = np.random.default_rng([scenario.seed, 2])
@@ -74,7 +76,7 @@ class World:
         if self._retarget:
             self._retarget = False
             targets, offsets = self._goal.copy()
-            self._judge.retarget(targets, offsets, np.flatnonzero(self._running).tolist())
+            self._judge.retarget(targets, offsets)
         self._judge.add(t, plant.position, plant.velocity)
         rows = [row for row, due in self._recalled.items() if due == t]
         for clock, members in self._clocks.items():
@@ -111,8 +113,16 @@ class World:
             if len(value) == goal.shape[1] and (goal[row] != value).any():
                 goal[row], self._retarget = value, True
 
-    def set_running(self, row: int, running: bool) -> None:
-        self._running[row], self._retarget = running, True
+    def attend(self, event: Event) -> None:
+        """Note who takes part after an event, which names vehicles by their places."""
+        self._attendance.apply(event)
+        ours = Attendance(len(self.indices))
+        for name, mask in vars(self._attendance).items():
+            setattr(ours, name, mask[self.indices])
+        self._judge.attend(ours)
+        self.powered = ours.powered
+        for row in np.flatnonzero(~self.powered).tolist():
+            self.recall(row, 0.0)
 
     def distance(self) -> float | None:
         """Metres from the optimal slots, mean over vehicles."""

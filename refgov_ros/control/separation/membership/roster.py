@@ -7,6 +7,12 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array
 
+RETIRED_HEARD = "retired_heard"  # what a tracker says of `Roster.heard_again`; it is no status
+
+
+def heard_again_cause(name: str) -> str:
+    return f"{name} was retired, and is heard again"
+
 
 class Instruction(IntEnum):
     """The operator's word to one tracker, or its bridge's. Recordings hold the numbers."""
