@@ -62,6 +62,34 @@ events:
   - {at: 6, target: [0, 1, 1]}
   - {at: 7, offsets: {b: [-1, 0.5, 0]}}
 """
+COMING_AND_GOING = """\
+version: 1
+duration: 14
+defaults:
+  tracker: {rate: 25}
+  limits: {accel: 4, speed: 2}
+  cost: {target: [0, 0]}
+vehicles:
+  a: {start: [-2, 0], offset: [-1, 0]}
+  b: {start: [2, 0], offset: [1, 0]}
+  c: {start: [0, 2], offset: [0, 1]}
+  d: {start: [0, -2], offset: [0, -1]}
+  e: {start: [3, 3], offset: [3, 3]}
+constraints:
+  room: {type: box, min: [-5, -5], max: [5, 5]}
+separation: 0.4
+lease: 1
+governor: {rate: 10}
+events:
+  - {at: 0, power_off: e}
+  - {at: 0, retire: e}
+  - {at: 2, power_off: d}
+  - {at: 4, leave: c}
+  - {at: 4.5, retire: d}
+  - {at: 5, target: [0.3, 0]}
+  - {at: 6, power_on: d}
+  - {at: 7, power_off: c}
+"""
 # A gust that the scenario does not declare.
 BLOWN = CALM.replace("cost:", "sim: {disturbance: [9, 0]}, cost:").replace(": 8", ": 3")
 

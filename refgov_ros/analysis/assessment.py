@@ -11,13 +11,17 @@ from refgov_ros.analysis.observed import Observed
 from refgov_ros.analysis.series import Window, windows
 from refgov_ros.analysis.trajectory import Samples, Trajectory
 from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.separation.membership.roster import RETIRED_HEARD, heard_again_cause
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
 from refgov_ros.recording.reader import Recording
+from refgov_ros.scenario import Event
+from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.judge import Judge, Verdict
 from refgov_ros.sim.summary import Log, Summary, summarise
 
 _NODES = {"tracker": topics.TRACKER_STATE, "governor": topics.GOVERNOR_STATE}
+_ARRIVAL = ("converged", "optimum", "final_distance", "worst_distance", "settling_time", "left_out")
 _NOTHING = replace(
     Verdict(**dict.fromkeys(field.name for field in fields(Verdict))),  # type: ignore[arg-type]
     converged=False,
@@ -34,6 +38,7 @@ class Segment:
     samples: Samples
     aim: ActiveGoals
     optimum: Array | None
+    members: Mask  # (N,): those that are expected at their slots
 
 
 class _RecordedCause(NamedTuple):
@@ -53,6 +58,9 @@ class Assessment:
         self._goals, self._judge = Goals(recording), Judge(recording.scenario)
         self._aim, self._log = self._goals.aim, Log(swarm.names)
         self._parked = np.array([vehicle.start for vehicle in swarm.vehicles], dtype=float)
+        self._attendance = Attendance(len(swarm.vehicles))
+        self._arrival: Verdict | None = None  # before some left, since the last order or return
+        self._verdict = _NOTHING
         self._flying = self._flew = False  # whether anyone was judged at the last sample, and ever
         self._time, self._gap = np.inf, min(v.longest_silence for v in swarm.vehicles) * (1 + 1e-6)
 
@@ -62,12 +70,14 @@ class Assessment:
                 segments = self._take(window)
             yield window, segments
         self.trajectory.finish()
-        if not self._flew:
+        if self._flew:
+            self._verdict = self._conclude()
+        else:
             self._recording.lose("there is no odometry of an engaged vehicle to judge")
 
     def summary(self) -> Summary:
         """`safe` is None where no violation was seen but data is missing."""
-        verdict = self._judge.verdict() if self._flew else _NOTHING
+        verdict = self._verdict
         if verdict.safe and self._recording.losses:
             verdict = replace(verdict, safe=None)
         if not self.trajectory.whole:
@@ -80,24 +90,65 @@ class Assessment:
             self._log.notices(),
         )
 
+    def _conclude(self) -> Verdict:
+        """A real flight ends with everyone leaving, which neither undoes an arrival nor excuses
+        a vehicle that never came inside."""
+        arrival, attendance = self._judge.verdict(), self._attendance
+        if self.trajectory.presence.simulated or not attendance.left.any():
+            return arrival
+        if not attendance.members.any():
+            arrival = self._arrival or arrival
+        attendance.left[:] = False
+        self._judge.attend(attendance)
+        return replace(self._judge.verdict(), **{key: getattr(arrival, key) for key in _ARRIVAL})
+
     def _take(self, window: Window) -> list[Segment]:
         tracks, samples = self.trajectory.advance(window)
         for i, track in enumerate(tracks):
             self.observed.add(window, i, track)
         aims = self._goals.advance(window, self.trajectory.simulated, self.trajectory.end)
         self._listen(window, aims)
+        turns: list[tuple[float, ActiveGoals | Event]] = [(aim.time, aim) for aim in aims]
+        turns += [(e.at, e) for e in self.trajectory.presence.events if e.at <= self._reached]
+        turns.sort(key=lambda turn: turn[0])
         # As in the simulator, the sample at which an aim arrives is still judged by the old one.
-        cuts = np.searchsorted(samples.times, [aim.time - 1e-9 for aim in aims]) + 1
-        segments = []
-        for first, last, aim in zip([0, *cuts], [*cuts, None], [None, *aims], strict=True):
-            if aim is not None:
-                self._aim = aim
-                self._judge.retarget(aim.targets, aim.offsets, np.flatnonzero(aim.running).tolist())
+        cuts = [int(np.searchsorted(samples.times, t - 1e-9)) + (t > -np.inf) for t, _ in turns]
+        segments, attendance = [], self._attendance
+        for first, last, turn in zip([0, *cuts], [*cuts, None], [None, *turns], strict=True):
+            if turn is not None:
+                self._turn(turn[1])
             part = samples.part(first, last)
             if len(part.times):
                 self._submit(part)
-                segments.append(Segment(part, self._aim, self._judge.optimum))
+                part = replace(part, judged=part.judged & ~attendance.retired)
+                segments.append(Segment(part, self._aim, self._judge.optimum, attendance.members))
         return segments
+
+    @property
+    def _reached(self) -> float:
+        """A scenario may have events beyond the end of the flight."""
+        return float(self.trajectory.end) + 1e-9 if self.trajectory.presence.simulated else np.inf
+
+    def _turn(self, turn: ActiveGoals | Event) -> None:
+        attendance = self._attendance
+        if isinstance(turn, ActiveGoals):
+            if (turn.targets != self._aim.targets).any() or (
+                turn.offsets != self._aim.offsets
+            ).any():
+                self._arrival = None
+            self._aim = turn
+            self._judge.retarget(turn.targets, turn.offsets, np.flatnonzero(turn.running).tolist())
+            return
+        members = attendance.members
+        attendance.apply(turn)
+        if (attendance.members & ~members).any():
+            self._arrival = None
+        elif (
+            turn.kind == "leave" and self._flew and not (self._arrival and self._arrival.converged)
+        ):
+            now = self._judge.verdict()
+            self._arrival = now if now.converged else self._arrival or now
+        self._judge.attend(attendance)
 
     def _submit(self, samples: Samples) -> None:
         """A vehicle that is not judged stays, for convergence, where it last was."""
@@ -127,7 +178,24 @@ class Assessment:
         for before, aim in zip([self._aim, *aims], aims, strict=False):
             for i in np.flatnonzero(before.running & ~aim.running).tolist():
                 said.append((aim.time, "governor", i, Status.WAITING, b""))
+        for event in self.trajectory.presence.events:
+            if (
+                event.kind == "power_off"
+                and event.vehicle is not None
+                and event.at <= self._reached
+            ):
+                said.append((event.at, "tracker", event.vehicle, Status.WAITING, b""))
+        self._note_returns(window)
         for t, node, i, state, cause in sorted(said, key=lambda item: round(item[0], 6)):
             self._log.note(
                 t, node, np.array([i]), np.array([state], dtype=int), _RecordedCause(cause)
             )
+
+    def _note_returns(self, window: Window) -> None:
+        names, heard = self._recording.scenario.swarm.names, []
+        for i in self._recording.vehicles:
+            if (views := window.within(topics.MEMBERSHIP, i)) is not None:
+                for k, other in np.argwhere(views["heard_again"]).tolist():
+                    heard.append((float(views["t"][k]), i, other))
+        for t, i, other in sorted(heard):
+            self._log.remark(t, i, RETIRED_HEARD, heard_again_cause(names[other]))

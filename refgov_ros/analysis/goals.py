@@ -8,10 +8,10 @@ import numpy as np
 from refgov_ros.analysis.series import Window
 from refgov_ros.control.arrays import Array, Mask
 from refgov_ros.interfaces import topics
-from refgov_ros.recording.reader import SHARED, Recording
+from refgov_ros.recording.reader import SHARED, SIMULATORS, Recording
 
 _TOGETHER = 0.1  # s within which changes count as one: each costs a solve for the optimum
-_SIMULATORS = ("sim", "simulate")
+_RUNS = {"stop_governor": False, "start_governor": True, "power_off": False, "power_on": True}
 
 
 class ActiveGoals(NamedTuple):
@@ -54,7 +54,7 @@ class Goals:
         changes = list(self._ordered(window))
         for i in range(len(self._heard)):
             changes += self._governed(window, i, min(end, window.end))
-        if simulated or self._source in _SIMULATORS:
+        if simulated or self._source in SIMULATORS:
             changes += self._scripted(window.start, min(end, window.end))
         changes.sort(key=lambda change: change.time)
         aims: list[ActiveGoals] = []
@@ -75,8 +75,8 @@ class Goals:
                 yield _Change(event.at, "targets", who, event.target)
             for i, offset in event.offsets.items():
                 yield _Change(event.at, "offsets", i, offset)
-            if event.kind.endswith("_governor") and event.vehicle is not None:
-                yield _Change(event.at, "running", event.vehicle, event.kind == "start_governor")
+            if event.kind in _RUNS and event.vehicle is not None:
+                yield _Change(event.at, "running", event.vehicle, _RUNS[event.kind])
 
     def _ordered(self, window: Window) -> Iterator[_Change]:
         unheard = [

@@ -171,6 +171,8 @@ class Observed:
         count = np.searchsorted(sent, t[last]) - np.searchsorted(sent, t[first])
         whole = (np.minimum(count, dts * vehicle.rate) >= 0.9 * _AVERAGED) & (t[first] >= sent[0])
         whole &= self._trajectory.engaged(i, t[first])
+        commanded = sent[np.maximum(np.searchsorted(sent, t[first], "right") - 1, 0)]
+        whole &= t[first] - commanded <= vehicle.command_timeout  # or its own failsafe flew it
         first, last, dts = first[whole], last[whole], dts[whole]
         # A command may take effect a tick after its stamp.
         doubt = 2 * np.fmax.reduce(norm(commands["command"]), initial=0) / _AVERAGED

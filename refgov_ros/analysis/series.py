@@ -42,6 +42,7 @@ _FIELDS: dict[Topic, list[str]] = {
     ],
     topics.GOVERNOR_STATE: [*_TICK, "lost", "refused", "target", "offset"],
     topics.ENGAGED: ["data"],
+    topics.MEMBERSHIP: [*_STAMP, "standings", "heard_again"],
     topics.GOAL: _POINT,
     topics.VEHICLE_GOAL: _POINT,
     topics.OFFSET: _POINT,
@@ -129,6 +130,8 @@ class _Decoder:
             if topic == topics.TRUTH:
                 yield from self._truth(found)
                 continue
+            if topic == topics.MEMBERSHIP and not self._simulated:
+                del found[_STAMP[0]]  # too few, and latched too long, to place a clock by
             series = self._convert(
                 name, topic, self._timed(name, vehicle, found, topic == topics.ODOM)
             )
@@ -180,6 +183,8 @@ class _Decoder:
                 if found[field].shape[1]:
                     self._recording.lose(f"{name} is not {d}-D, as the scenario is")
                 found[field] = np.full((len(found["t"]), d), np.nan)
+        if topic == topics.MEMBERSHIP:
+            return self._membership(found)
         if topic == topics.ACCEL_CMD:
             found["command"] = stacked(_vector("accel.linear"))[:, :d]
         if "header.frame_id" not in found:
@@ -203,6 +208,16 @@ class _Decoder:
         if turned.any():  # the twist is in the child frame
             twist[turned] = Rotation.from_quat(attitude[turned]).apply(twist[turned])
         return rows(found | {"position": position[:, :d], "velocity": twist[:, :d]}, sound & ours)
+
+    def _membership(self, found: Columns) -> Columns:
+        """With a column for each vehicle. A message about another number of them is left out."""
+        total, standings = len(self._scenario.swarm.vehicles), found["standings"]
+        fits = np.isfinite(standings).sum(axis=1) == total
+        return {
+            "t": found["t"][fits],
+            "standings": standings[fits, :total].astype(int).reshape(-1, total),
+            "heard_again": (found["heard_again"][fits, :, None] == np.arange(total)).any(axis=1),
+        }
 
 
 def _stamps(found: Columns) -> Indices:

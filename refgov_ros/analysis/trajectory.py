@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from refgov_ros.analysis.described import differenced
+from refgov_ros.analysis.presence import Presence, within
 from refgov_ros.analysis.series import Window, rows
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.control.separation.membership.roster import Standing
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import Columns
-from refgov_ros.recording.reader import Recording
+from refgov_ros.recording.reader import SIMULATORS, Recording
 
 SAME_TIME = 1e-6  # s within which two stamps are one
 _GRACE = 1.0  # s of odometry that may be missing where a recording starts and ends
@@ -76,6 +78,8 @@ class Trajectory:
         self._first, self._last = np.full((2, 2, total), np.nan)  # of the track, and of odometry
         self._awake = np.full(total, np.nan)  # when a tracker first had a state
         self._from_boot: dict[int, bool] = {}
+        self.presence = Presence(recording)
+        self._stood = np.zeros(total, dtype=bool)  # switched off, at the last sample
 
     def track(self, window: Window, vehicle: int) -> Columns | None:
         """One vehicle's own samples around a window."""
@@ -136,6 +140,7 @@ class Trajectory:
         """Each vehicle's track around the window, and the swarm within it."""
         tracks = [self.track(window, i) for i in range(len(self._vehicles))]
         self.simulated |= any(topic == topics.TRUTH for topic, _ in window.series)
+        self.presence.advance(window, self.simulated or self._recording.source in SIMULATORS)
         own = [np.zeros(0) if track is None else track["t"] for track in tracks]
         own = [t[(t > window.start) & (t <= window.end)] for t in own]
         times = np.unique(np.concatenate(own))
@@ -143,12 +148,24 @@ class Trajectory:
         position, velocity = np.full((2, *shape), np.nan)
         judged = np.zeros(shape[:2], dtype=bool)
         for i, track in enumerate(tracks):
-            self._account(window, i, own[i])
             if track is not None:
                 gap = self._vehicles[i].longest_silence
                 position[:, i], velocity[:, i], known = interpolate(track, times, gap)
-                judged[:, i] = known & self.engaged(i, times)
+                judged[:, i] = known
+                mine = rows(track, (track["t"] > window.start) & (track["t"] <= window.end))
+                self._stand(i, mine, Samples(times, position, velocity, judged))
+            self._account(window, i, own[i])
+            judged[:, i] &= self.engaged(i, times)
         return tracks, Samples(times, position, velocity, judged)
+
+    def _stand(self, i: int, own: Columns, samples: Samples) -> None:
+        """Fill in a vehicle that left and was switched off. It may have been carried meanwhile,
+        so no path is drawn to where it is seen again."""
+        stands, places = self.presence.stand(i, own, samples.times)
+        samples.position[stands, i], samples.velocity[stands, i] = places, 0.0
+        stood = np.concatenate(([self._stood[i]], stands))
+        samples.judged[:, i] = stands | (samples.judged[:, i] & ~stood[:-1])
+        self._stood[i] = stood[-1]
 
     def _account(self, window: Window, i: int, tracked: Array) -> None:
         switches = self._switches[i]
@@ -167,6 +184,8 @@ class Trajectory:
                     if not (kind and self._dropped(i, edges[k], edges[k + 1])):
                         self._gaps[i].append((edges[k], edges[k + 1]))
                 if kind:
+                    for start, end in (*self.presence.off(i), *self.presence.excused(i)):
+                        dts[(edges[:-1] < end) & (edges[1:] > start)] = np.nan
                     self.longest_gap[i] = np.fmax.reduce(dts, initial=self.longest_gap[i])
         flying = [tracked]
         if (ticks := window.within(topics.TRACKER_STATE, i)) is not None:
@@ -180,11 +199,12 @@ class Trajectory:
 
     def _dropped(self, vehicle: int, start: float, end: float) -> bool:
         """Whether the scenario itself cut the odometry, while the true state was recorded."""
-        seconds = sum(
-            max(min(event.at + event.seconds, end) - max(event.at, start), 0)
+        cuts = self.presence.off(vehicle) + [
+            (event.at, event.at + event.seconds)
             for event in self._scenario.events
             if event.kind == "drop_odometry" and event.vehicle == vehicle
-        )
+        ]
+        seconds = sum(max(min(until, end) - max(since, start), 0) for since, until in cuts)
         return self.simulated and end - start - seconds <= _GRACE
 
     def finish(self) -> None:
@@ -196,6 +216,9 @@ class Trajectory:
                 self._recording.note(f"{vehicle.name} was never engaged, and is not judged")
                 continue
             if np.isnan(self._first[1, i]):
+                never_on = self.presence.off(i) and self._dropped(i, self.start, self.end)
+                if never_on or self.presence.excused(i):
+                    continue
                 topic = topics.resolved(topics.ODOM, self._scenario, i)
                 self._recording.lose(f"{vehicle.name} has no odometry on {topic}")
                 self.whole = False
@@ -209,14 +232,25 @@ class Trajectory:
             holes |= {
                 gap for gap in self._gaps[i] if self._flown(i, *gap) > vehicle.longest_silence
             }
+            for since, _ in self.presence.parked[i]:
+                if since + grace < self.end and self.engaged(i, np.array([since]))[0]:
+                    self._recording.note(
+                        f"{vehicle.name} had left, and is taken to stand where it was last seen, "
+                        f"at {since:.2f} s"
+                    )
             if holes:
                 (start, end), more = min(holes), len(holes) - 1
+                silent = any(start <= t <= end for t, _ in self.presence.spans(i, Standing.SILENT))
                 self._recording.lose(
                     f"{vehicle.name} has no odometry from {start:.2f} s to {end:.2f} s"
                     + (f", and at {more} later times" if more else "")
+                    + ("; it fell silent, and no one knows where it was" if silent else "")
                 )
 
     def _flown(self, vehicle: int, start: float, end: float) -> float:
-        """For how many of these seconds it was engaged."""
-        edges = np.array([start, *(t for t, _ in self._switches[vehicle] if start < t < end), end])
-        return float(np.diff(edges) @ self.engaged(vehicle, edges[:-1]))
+        """For how many of these seconds it was engaged, and not excused."""
+        excused = self.presence.excused(vehicle)
+        turns = [*(t for t, _ in self._switches[vehicle]), *(t for span in excused for t in span)]
+        edges = np.array([start, *sorted(t for t in turns if start < t < end), end])
+        flying = self.engaged(vehicle, edges[:-1]) & ~within(excused, edges[:-1])
+        return float(np.diff(edges) @ flying)

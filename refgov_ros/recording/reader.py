@@ -17,9 +17,11 @@ from refgov_ros.recording.bag import Bag
 from refgov_ros.recording.clocks import bag_shifts
 from refgov_ros.recording.storage import Message
 from refgov_ros.scenario import Scenario, load, parse
+from refgov_ros.scenario.absence import with_absent
 
 Route = tuple[Topic, int]  # and the vehicle's place in the scenario
 SHARED = -1  # in place of a vehicle
+SIMULATORS = ("sim", "simulate")  # of the sources, those that play the scenario's events
 
 _PREAMBLE = 200  # messages among which our own recorder has said what it records
 _REMEMBERED = 50_000  # messages among which one that a second bag repeats is recognised
@@ -52,6 +54,10 @@ class Recording:
         }
         self.scenario = self._choose(inside, scenario)
         names = self.scenario.swarm.names
+        absent = self.about.get("absent")
+        self.absent = [i for i, n in enumerate(names) if isinstance(absent, list) and n in absent]
+        if self.source == "sim":
+            self.scenario = with_absent(self.scenario, self.absent)
         for name in set(vehicles or ()) - set(names):
             raise InputError(f"--vehicles: the scenario has no '{name}'; {suggest(name, names)}")
         self.vehicles = [i for i, name in enumerate(names) if not vehicles or name in vehicles]

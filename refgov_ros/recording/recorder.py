@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask
+from refgov_ros.control.separation.membership.roster import Roster
 from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
@@ -60,6 +61,7 @@ class Recorder(Observer):
         self._requests: list[dict[str, Any]] = [{}] * total  # that the tracker has yet to take
         self._tables: list[Array | None] = [None] * total
         self._states: list[Any] = [None] * total  # the trackers' last
+        self._rosters: list[tuple[int, Roster] | None] = [None] * total  # the last, with its boot
         self._sources = [OdometryWriter(scenario, i) for i in range(total)]
         self._follows, self._still = follows, _spatial("Vector3")
 
@@ -122,6 +124,8 @@ class Recorder(Observer):
             self._put(
                 topics.TRACKER_STATE, i, **fields, **inputs, nearby=self._table(i, row, is_new)
             )
+            if (is_new or batch.instructions) and (roster := tracker.roster(row)) is not None:
+                self._membership(i, fields["boot"], roster)
 
     def governed(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
         governor, state, now = batch.governor, batch.governor.state, t + batch.clock_offset
@@ -162,6 +166,13 @@ class Recorder(Observer):
             self._put(topics.OFFSET, i, _spatial("Point", offset), at=t)
         if event.kind in ("restart_tracker", "power_off") and event.vehicle is not None:
             self._requests[event.vehicle] = {}
+
+    def _membership(self, vehicle: int, boot: int, roster: Roster) -> None:
+        if (boot, roster) != self._rosters[vehicle]:
+            self._rosters[vehicle] = boot, roster
+            lists = {"standings": np.uint8, "heard_again": np.uint32, "awaited": np.uint32}
+            fields = {name: np.array(getattr(roster, name), kind) for name, kind in lists.items()}
+            self._put(topics.MEMBERSHIP, vehicle, at=None, **roster._asdict() | fields, request=0)
 
     def _table(self, vehicle: int, row: int, wanted: bool) -> Array:
         table = self._tables[vehicle]

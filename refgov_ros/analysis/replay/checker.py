@@ -124,11 +124,12 @@ class ReplayedNode:
         self._sent[_stamp(message)] = taken, self.contents(message)
         self._pair(_stamp(message))
 
-    def finish(self) -> None:
+    def finish(self, ran: bool) -> None:
+        """`ran` is false of a vehicle that need never have been switched on."""
         self._stop_waiting()
         for stamp in list(self._sent):
             self._unexplained(stamp)
-        if not self.count and not self._broken:
+        if ran and not self.count and not self._broken:
             self._checker.give_up(f"{self._topics[0]} was not recorded")
 
     def _break(self, boot: int, cause: str) -> None:

@@ -16,8 +16,9 @@ from refgov_ros.errors import InputError
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.interfaces.ticks import tick_governor, tick_tracker
-from refgov_ros.recording.reader import Recording
+from refgov_ros.recording.reader import SIMULATORS, Recording
 from refgov_ros.resources import release
+from refgov_ros.scenario.absence import times_off
 
 _ONE = np.ones(1, dtype=bool)
 
@@ -94,7 +95,7 @@ def replay(recording: Recording) -> Replay:
     takers = {(node.record, i): node.take_record for node, i in nodes}
     takers |= {(node.output, i): node.take_output for node, i in nodes}
     routes = recording.routes([topics.TRUTH, topics.ODOM, *{topic for topic, _ in takers}])
-    zero, heard = None, False
+    zero, heard, taken = None, False, 0
     for taken, name, data in recording.messages(routes):
         topic, _ = route = routes[name]
         if route not in takers:
@@ -110,8 +111,8 @@ def replay(recording: Recording) -> Replay:
             takers[route](taken, message)
     if not heard:
         raise InputError(f"{recording.name}: nothing to replay: no tracker_state or governor_state")
-    for node, _ in nodes:
-        node.finish()
+    for node, i in nodes:
+        node.finish(_ran(recording, i, (taken - (zero or taken)) / 1e9))
     difference = None
     if checker.first is not None:
         taken, difference = checker.first
@@ -121,3 +122,10 @@ def replay(recording: Recording) -> Replay:
     ticks = {kind.kind: sum(n.count for n, _ in nodes if isinstance(n, kind)) for kind in kinds}
     matches = False if difference else (True if checker.whole else None)
     return Replay(matches, ticks, checker.max_error, difference, recording.warnings)
+
+
+def _ran(recording: Recording, vehicle: int, duration: float) -> bool:
+    if recording.source not in SIMULATORS:
+        return vehicle not in recording.absent
+    off = times_off(recording.scenario, vehicle)
+    return not any(start <= 0 and end >= duration for start, end in off)

@@ -101,10 +101,10 @@ class Plots:
     def _add_samples(self, window: Window, segment: Segment, samples: Samples) -> None:
         times, charts, d = samples.times, self._charts, self._swarm.dimension
         position = np.where(samples.judged[..., None], samples.position, np.nan)
-        common = position - segment.aim.offsets
+        common = np.where(segment.members[:, None], position - segment.aim.offsets, np.nan)
         optimum = np.full(d, np.nan) if segment.optimum is None else segment.optimum
-        flying = samples.judged.sum(axis=1)
-        mean = np.nansum(common, axis=1) / np.where(flying > 1, flying, np.nan)[:, None]
+        members = (samples.judged & segment.members).sum(axis=1)
+        mean = np.nansum(common, axis=1) / np.where(members > 1, members, np.nan)[:, None]
         clearance, apart = self._clearance(position), self._closest(position)
         charts["distance"].add(times, norm(common - optimum))
         charts["disagreement"].add(times, norm(common - mean[:, None]))
@@ -128,7 +128,7 @@ class Plots:
             times, keys, np.broadcast_to(frames[:, None], (len(times), 3, frames.shape[1]))
         )
         self._kept["last"] = frames[-1].copy()
-        if len(whole := np.flatnonzero(flying == position.shape[1])):
+        if len(whole := np.flatnonzero((members > 0) & (members == segment.members.sum()))):
             self._kept["whole"] = frames[whole[-1]].copy()
         rounding = 2e-13 * self._swarm.extent
         broken = (least < -rounding) | (apart < self._swarm.separation - rounding)
