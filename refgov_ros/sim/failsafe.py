@@ -23,6 +23,7 @@ class Failsafe:
         self._timeout = np.array([v.command_timeout for v in vehicles])
         self._tick = np.array([v.longest_tick for v in vehicles])
         self._accel = np.array([v.limits.accel for v in vehicles])
+        self._braking = self._accel - [v.bounds.disturbance for v in vehicles]
         # When the last command came. Under `lease` a vehicle holds its place until the first.
         self._heard = -self._timeout * self._certified
         self._place = plant.position  # that it holds
@@ -55,7 +56,7 @@ class Failsafe:
         held = np.minimum(age, self._timeout)[:, None]
         velocity = motion[1] + acceleration * held
         position = motion[0] + (motion[1] + velocity) * held / 2
-        lasts = norm(velocity) / self._accel
+        lasts = norm(velocity) / self._braking
         lasts = np.where(np.isfinite(self._accel), lasts, self._tick)[:, None]
         braked = np.minimum(age[:, None] - held, lasts)
         left = velocity * (1 - braked / (lasts + TINY))

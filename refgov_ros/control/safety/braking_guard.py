@@ -7,10 +7,11 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every, limit, norm, row_min, some
 from refgov_ros.control.geometry.hull import hull_distances
-from refgov_ros.control.safety import braking, holding, pace, stop
+from refgov_ros.control.safety import braking, failsafe, holding, pace, stop
 from refgov_ros.control.safety.guard import Footprint, State
 from refgov_ros.control.safety.holding import ErrorSize
 from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.safety.parameters import ACCEL
 from refgov_ros.control.safety.recovery import retreat
 from refgov_ros.control.safety.stop import Envelope, Reference, Stop
 from refgov_ros.control.swarm import Swarm
@@ -156,25 +157,35 @@ class BrakingGuard:
             planned = stop.smooth_stop(lead, acceleration, gentle, parameters.jerk)
         else:
             planned = stop.straight_stop(lead, hardest, self._shortest)
-        return _Step(reference, planned, stop.envelope(reference, planned, parameters.tick))
+        way = reference, planned, parameters.tick
+        envelope = stop.envelope(*way)
+        if parameters.failsafe is not None:
+            envelope = failsafe.extended(parameters.failsafe, envelope, *way)
+        return _Step(reference, planned, envelope)
+
+    def _padded(self, envelope: Envelope, size: ErrorSize) -> Envelope:
+        parameters = self._margins.parameters
+        if parameters.failsafe is None:
+            return envelope
+        return failsafe.padded(parameters, envelope, size)
 
     def _slack(self, envelope: Envelope, size: ErrorSize) -> Array:
         margins, points = self._margins, envelope.points
         to_planes = points[..., 0, :0]
         if margins.peers is not None:
             to_planes = margins.peers.hull_distances(points)
-        return braking.slack(
-            margins.parameters,
-            envelope,
-            ErrorSize(*(part + 0 * envelope.accel for part in size)),
-            margins.holding_command(points[..., 0, :]),
-            hull_distances(margins.fence, points),
-            to_planes,
-        )
+        parameters, size = margins.parameters, ErrorSize(*(s + 0 * envelope.accel for s in size))
+        case = self._padded(envelope, size), size, margins.holding_command(points[..., 0, :])
+        slack = braking.slack(parameters, *case, hull_distances(margins.fence, points), to_planes)
+        if parameters.failsafe is not None and margins.pulled:
+            spare = failsafe.spare_thrust(parameters, *case) * parameters.limit_to_metres[:, ACCEL]
+            column = margins.fence.size + ACCEL
+            slack[..., column] = np.minimum(slack[..., column], spare)
+        return slack
 
     def _commit(self, rows: Mask, step: _Step, size: ErrorSize) -> None:
-        parameters = self._margins.parameters
-        reach = holding.reach(parameters, size) + braking.padding(parameters, step.envelope)
+        parameters, envelope = self._margins.parameters, self._padded(step.envelope, size)
+        reach = holding.reach(parameters, size) + braking.padding(parameters, envelope)
         self._reach = np.where(rows, reach, self._reach)
         self.reference = _merged(rows, step.reference, self.reference)
         self.stop = _merged(rows, step.stop, self.stop)

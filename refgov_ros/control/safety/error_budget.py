@@ -4,7 +4,7 @@ docs/guarantee.md derives each bound under the name that it has here.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,13 @@ from refgov_ros.control.safety.estimate_errors import (
     EstimateErrors,
     estimate_errors,
     memory,
+)
+from refgov_ros.control.safety.failsafe_budget import (
+    UNIT,
+    FailsafeBudget,
+    LoopBounds,
+    Terms,
+    failsafe_budget,
 )
 from refgov_ros.control.safety.response import PushGains, push_gains
 from refgov_ros.control.swarm import Swarm, Vehicle
@@ -53,6 +60,8 @@ class ErrorBudget:
     speed: LimitBudget  # m/s
     domain: LimitBudget  # m/s; where a local model's Lyapunov function is valid
     descent: LimitBudget  # m/s
+    per_energy: float = 0.0  # further clearance per m/s of energy, beyond the loop's span
+    failsafe: FailsafeBudget | None = None  # under `lease`; the distances above then count it
 
     @property
     def certified(self) -> bool:
@@ -231,7 +240,7 @@ def error_budget(vehicle: Vehicle, swarm: Swarm) -> ErrorBudget:
     noise = unseen_energy / softest + per_activity * unseen_activity
     floor = FLOOR * swarm.scale if swarm.law.robust else 0.0
     clearance = deviation + noise + floor
-    return ErrorBudget(
+    living = ErrorBudget(
         loop=loop,
         push=push,
         clearance=clearance,
@@ -256,6 +265,39 @@ def error_budget(vehicle: Vehicle, swarm: Swarm) -> ErrorBudget:
             model.domain_speed(residual) if isinstance(model, LocalModel) else math.inf
         ),
         descent=speed_budget(limits.descent),
+    )
+    if not swarm.lease:
+        return living
+    activity = UNIT.activity + unseen_activity * UNIT.rest
+    steady = resting_push * UNIT.rest + push_per_excess * measured * UNIT.push
+    whole = steady + push_per_activity * activity
+    live = LoopBounds(
+        energy=UNIT.energy + unseen_energy * UNIT.rest,
+        error=gains.error * steady + per_activity * activity + gap.error * UNIT.rest,
+        speed=gains.speed * whole + gap.speed * UNIT.rest,
+        feedback=activity + gains.feedback * whole + gap.feedback * UNIT.rest,
+        push=((push + gap_push(vehicle)) * UNIT.rest + UNIT.push) * measured,
+    )
+    failsafe = failsafe_budget(vehicle, swarm, residual, live)
+    return _with_failsafe(living, failsafe, unseen_energy)
+
+
+def _with_failsafe(living: ErrorBudget, failsafe: FailsafeBudget, unseen: float) -> ErrorBudget:
+    """With all that the failsafe costs a reference at rest. `unseen` is the `hidden_energy`."""
+    noise = living.hidden_activity * UNIT.activity + unseen * UNIT.energy
+    resting, noisy = (
+        float(failsafe.overrun @ at + (failsafe.speed_error @ at) ** 2 / (2 * failsafe.braking))
+        for at in (UNIT.rest, UNIT.rest + noise)
+    )
+    overrun = Terms(*failsafe.overrun)
+    return replace(
+        living,
+        clearance=living.clearance + resting,
+        standoff=living.standoff + (_PARKING - 1) * resting + noisy,
+        per_activity=living.per_activity + float(overrun.activity),
+        per_excess=living.per_excess + float(overrun.push),
+        per_energy=float(overrun.energy),
+        failsafe=failsafe,
     )
 
 

@@ -44,7 +44,7 @@ def _shortened(vectors: Array, by: Array) -> Array:
 
 def reach(parameters: SafetyParameters, size: ErrorSize) -> Array:
     """(n,): metres from its reference within which the vehicle will stay, in every direction."""
-    return _forced_reach(parameters, size) + parameters.span * size.energy
+    return _forced_reach(parameters, size) + parameters.reach_span * size.energy
 
 
 def face_reach(parameters: SafetyParameters, size: ErrorSize) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.arrays import NEAR_ZERO, TINY, Array, limit, norm
-from refgov_ros.control.safety import holding
+from refgov_ros.control.safety import failsafe, holding
 from refgov_ros.control.safety.braking import motion_push
 from refgov_ros.control.safety.holding import ErrorSize
 from refgov_ros.control.safety.parameters import ACCEL, DESCENT, DOMAIN, SPEED, SafetyParameters
@@ -25,6 +25,9 @@ _PUSH_SHARE = 0.25  # of the spare speed, that the push of accelerating may take
 _RAMP_JERK = 0.85  # of the jerk limit, planned for easing off; the rest corrects
 _RAMP_LAG = 1.5  # times the time of one ramp, by which a jerk limit can lengthen a stop
 _STRAIGHT_ERROR = 1.5  # tick^2 times the deceleration: a straight stop's `sampling_error`
+# Timeouts that a stop lasts at least, under `lease`. If its last command is held, a shorter one
+# throws the vehicle back past where the stop began.
+_HELD_STOP = 2**0.5
 
 
 class Pace(NamedTuple):
@@ -75,14 +78,21 @@ def _less_drift(p: SafetyParameters, allowed: Pace, speed: Array) -> Pace:
 
 def shortest_stop(parameters: SafetyParameters) -> Array:
     """(n,): the seconds for which a slow stop needs least room. A harder one has more padding."""
-    return np.sqrt(2 * _padding_per_accel(parameters))
+    shortest = np.sqrt(2 * _padding_per_accel(parameters))
+    if parameters.failsafe is None:
+        return shortest
+    return np.maximum(shortest, _HELD_STOP * parameters.failsafe.timeout)
 
 
 def usual_padding(parameters: SafetyParameters, speed: Array, accel: Array) -> Array:
     """(n,): about the `braking.padding` of a stop from `speed`, at no more than `accel`."""
     accel = np.minimum(accel, speed / shortest_stop(parameters))
     push = motion_push(parameters, speed, accel)
-    return 2 * _STRAIGHT_ERROR * parameters.tick**2 * accel + parameters.per_excess * push
+    padding = 2 * _STRAIGHT_ERROR * parameters.tick**2 * accel + parameters.per_excess * push
+    if parameters.failsafe is None:
+        return padding
+    usual = ErrorSize(0 * speed, _USUAL_NOISE * parameters.hidden_activity)
+    return padding + failsafe.padding(parameters, usual, speed, accel, speed)
 
 
 def _padding_per_accel(parameters: SafetyParameters) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.geometry.fence import FAR, Fence
 from refgov_ros.control.safety.error_budget import error_budgets
+from refgov_ros.control.safety.failsafe_budget import FailsafeBudget
 from refgov_ros.control.swarm import Swarm, Vehicle
 
 LIMITS = ("limits.accel", "limits.speed", "model domain", "limits.descent")
@@ -21,7 +22,8 @@ class SafetyParameters(NamedTuple):
     kp: Array  # (n, d)
     kd: Array  # (n, d)
     span: Array  # s: metres of travel per unit of energy, along the softest axis
-    face_spans: Array  # (n, k): the same across each face of the fence
+    reach_span: Array  # the same, with what the failsafe adds under `lease`
+    face_spans: Array  # (n, k): that across each face of the fence
     measured: Array  # 1 where the certified motion is the measured one; 0 under `tracking_error`
     push: Array
     clearance: Array
@@ -40,6 +42,7 @@ class SafetyParameters(NamedTuple):
     jerk: Array  # m/s^3; infinite where there is no limit
     drift_p: Array  # the model's slope in position
     drift_v: Array  # and in velocity
+    failsafe: FailsafeBudget | None  # under `lease`
 
 
 def face_spans(kp: Array, fence: Fence) -> Array:
@@ -58,11 +61,14 @@ def safety_parameters(swarm: Swarm, vehicles: Sequence[Vehicle], fence: Fence) -
         [[(b.room, b.per_activity, b.per_excess) for b in four] for four in limits]
     ).transpose(2, 0, 1)
     drift_p, drift_v = np.array([v.model.slopes for v in vehicles], dtype=float).T
+    span, per_energy = 1 / np.sqrt(kp.min(axis=1)), np.array([b.per_energy for b in budgets])
+    failsafes = [b.failsafe for b in budgets if b.failsafe is not None]
     return SafetyParameters(
         kp=kp,
         kd=np.array([v.kd for v in vehicles], dtype=float),
-        span=1 / np.sqrt(kp.min(axis=1)),
-        face_spans=face_spans(kp, fence),
+        span=span,
+        reach_span=span + per_energy,
+        face_spans=face_spans(kp, fence) + per_energy[:, None],
         measured=np.array([float(not v.bounds.tracking_error) for v in vehicles]),
         push=np.array([b.push for b in budgets]),
         clearance=np.array([b.clearance for b in budgets]),
@@ -80,6 +86,9 @@ def safety_parameters(swarm: Swarm, vehicles: Sequence[Vehicle], fence: Fence) -
         jerk=np.array([v.limits.jerk for v in vehicles]),
         drift_p=drift_p,
         drift_v=drift_v,
+        failsafe=FailsafeBudget(*map(np.array, zip(*failsafes, strict=True)))
+        if failsafes
+        else None,
     )
 
 

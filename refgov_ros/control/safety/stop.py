@@ -39,6 +39,7 @@ class Envelope(NamedTuple):
     sampling_error: Array  # (n,): give or take these metres
     velocities: Array  # (n, q, d): its velocity stays in the convex hull of these and zero
     accel: Array  # (n,): its greatest acceleration
+    failsafe_speed: Array  # (n,): from which a failsafe may have to brake it; 0 without `lease`
 
 
 def lead_velocity(reference: Reference, tick: Array) -> Array:
@@ -123,11 +124,13 @@ def envelope(reference: Reference, stop: Stop, tick: Array) -> Envelope:
     inner = ends - travel + durations * entering / 3, ends - durations * leaving / 3
     velocities = reference.velocity[..., None, :], entering, entering + durations * stop.first / 2
     accelerations = reference.acceleration[..., None, :], stop.first, stop.last
+    accel = norm(np.concatenate(accelerations, axis=-2)).max(axis=-1)
     return Envelope(
         points=np.concatenate((position, lead, *inner, ends), axis=-2),
         sampling_error=sampling_error(reference, stop, tick),
         velocities=np.concatenate(velocities, axis=-2),
-        accel=norm(np.concatenate(accelerations, axis=-2)).max(axis=-1),
+        accel=accel,
+        failsafe_speed=np.zeros(accel.shape),
     )
 
 
