@@ -101,6 +101,7 @@ class Airspace:
             self._has_room &= ~self._awaited.any(axis=1) & (claimed | ~reserves[:, 0])
         points = us.footprint.points
         resting = norm(points[:, -1] - points[:, 0]) <= membership.claims.spare
+        resting &= us.footprint.reach <= us.clearance + membership.claims.spare  # one that holds
         self._parked = us.leaving & resting & membership.ended
 
     def awaited(self, row: int) -> str:
