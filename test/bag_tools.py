@@ -64,7 +64,7 @@ events:
 """
 COMING_AND_GOING = """\
 version: 1
-duration: 14
+duration: 10
 defaults:
   tracker: {rate: 25}
   limits: {accel: 4, speed: 2}

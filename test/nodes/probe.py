@@ -142,6 +142,7 @@ class Vehicle:
         self.commands = probe.listen(accel_cmd or f"/{name}/accel_cmd", AccelStamped)
         self.t, self.trail = t, []
         self.position, self.velocity = np.array(start, float), np.zeros(len(start))
+        self.gone = lambda: False  # whether its tracker has ended, and will never answer
 
     def send(self, message):
         self._probe.say(self._odom, message, qos_profile_sensor_data)
@@ -158,7 +159,8 @@ class Vehicle:
                 said_at = time.monotonic()
             return [c for c in self.commands if c.header.stamp == message.header.stamp]
 
-        linear = self._probe.until(answer, f"an answer to {self._odom}")[-1].accel.linear
+        self._probe.until(lambda: answer() or self.gone(), f"an answer to {self._odom}")
+        linear = (answer() or [AccelStamped()])[-1].accel.linear
         return np.array([linear.x, linear.y, linear.z])[: len(self.position)]
 
     def step(self):

@@ -18,6 +18,7 @@ from refgov_ros.sim.summary import Summary, headline
 
 _SCRIPTS = ("common.js", "scene.js", "charts.js", "main.js")
 _LISTED = 200  # rows of a table, or warnings
+_NAMED = 8  # vehicles in one figure
 
 
 def render(
@@ -51,6 +52,7 @@ def render(
         hidden="" if drawn else "hidden",
         handling="Drag to turn" if swarm.dimension == 3 else "Drag to move",
         timeline_note=f"{shown} of {total} vehicles are shown." if shown < total else "",
+        **_attendance(drawn["membership"] if drawn else [], swarm.names),
         errors=_errors(observed),
         notices=_notices(summary),
         scenario=escape(recording.scenario.text),
@@ -85,6 +87,12 @@ def _figures(summary: Summary) -> Iterable[tuple[str, str, str]]:
             f"{summary.final_distance:.3g} m",
             f"mean, from the optimum ({point})",
         )
+    if left_out := summary.left_out:
+        yield (
+            "left out",
+            ", ".join(left_out[:_NAMED]) + ", ..." * (len(left_out) > _NAMED),
+            "of arrival",
+        )
     if summary.settling_time is not None:
         yield "settling time", f"{summary.settling_time:.2f} s", ""
     for name, value, unit in (
@@ -95,6 +103,26 @@ def _figures(summary: Summary) -> Iterable[tuple[str, str, str]]:
             yield f"greatest {name}", f"{value:.3g} {unit}", ""
     if not math.isnan(summary.delta_v):
         yield "delta v", f"{summary.delta_v:.3g} m/s", "most of any"
+
+
+def _attendance(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> dict[str, str]:
+    def told(spans: Sequence[Sequence[Any]]) -> str:
+        parts = [f"{label} from {start:.2f} s" for start, _, label in spans[:_LISTED]]
+        return ", ".join(parts) + ", ..." * (len(spans) > _LISTED) or "–"
+
+    note = "What each vehicle's own tracker was doing."
+    if any(row["swarm"] for row in rows):
+        note = (
+            "What the swarm took each vehicle for, and below that what its own tracker was doing."
+        )
+    if len(rows) < len(names):
+        note += f" {len(rows)} of {len(names)} vehicles are shown."
+    cells = [_each("td", [names[r["vehicle"]], told(r["swarm"]), told(r["own"])]) for r in rows]
+    return {
+        "attendance_hidden": "" if rows else "hidden",
+        "attendance_note": escape(note),
+        "attendance": _table(["vehicle", "to the swarm", "its tracker"], cells),
+    }
 
 
 def _errors(observed: Mapping[str, Mapping[str, Observation]]) -> str:

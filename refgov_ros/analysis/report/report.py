@@ -12,6 +12,7 @@ import numpy as np
 from refgov_ros.analysis.assessment import Assessment
 from refgov_ros.analysis.observed import Observation
 from refgov_ros.analysis.report.document import render
+from refgov_ros.analysis.report.membership import MembershipTimeline
 from refgov_ros.analysis.report.plots import Plots
 from refgov_ros.analysis.report.timeline import Timeline
 from refgov_ros.errors import InputError
@@ -47,16 +48,18 @@ def make_report(
     recording = Recording([bags] if isinstance(bags, str | Path) else bags, scenario, vehicles)
     assessment = Assessment(recording)
     flight = recording.scenario, assessment.trajectory
-    plots, timeline = Plots(*flight), Timeline(*flight)
+    plots, timeline, membership = Plots(*flight), Timeline(*flight), MembershipTimeline(*flight)
     with np.errstate(all="ignore"):  # NaN stands for what is missing
         for window, segments in assessment.read():
             plots.add(window, segments)
             timeline.add(window)
+            membership.add(window)
         summary, observed = assessment.summary(), assessment.observed.result()
         drawn = plots.scene(summary)
     if drawn is not None:
         drawn |= _about(recording, summary) | {"standby": assessment.trajectory.stood_by}
         drawn |= {"charts": plots.charts(summary), "timeline": timeline.result(summary)}
+        drawn["membership"] = membership.result(summary.duration)
     text, target = render(recording, summary, observed, drawn), page or _free_name(recording)
     try:
         _write(target, text)

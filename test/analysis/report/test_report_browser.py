@@ -50,7 +50,7 @@ def test_the_slider_moves_the_swarm(flights, visit, name, start):
     page = visit(answer("report", flights(name).bag))
     expect(page.locator("body > :first-child h1")).to_contain_text("SAFE")
     expect(page.locator("#time")).to_have_text("8.00 s")
-    assert page.locator("canvas").count() == 8
+    assert page.locator("canvas").count() == 9
     pictures = {picture(page)}
 
     page.locator("#slider").click()  # in its middle
@@ -89,6 +89,16 @@ def test_an_unsafe_flight_opens_at_its_violation_in_any_window(flights, visit):
     for width in (360, 20):
         page.set_viewport_size({"width": width, "height": 600})
         page.evaluate("window.onresize()")
+
+
+def test_the_page_shows_who_was_in_the_swarm(flights, visit):
+    page = visit(answer("report", flights("COMING_AND_GOING").bag))
+    for label in ("member", "joining", "left", "silent", "retired", "off or unheard"):
+        expect(page.locator("#standings")).to_contain_text(label)
+    page.click("#attendance summary")
+    expect(page.locator("#attendance tr").last).to_contain_text("off or unheard from 0.00 s")
+    page.locator("#membership").click()
+    assert float(page.locator("#time").inner_text().split()[0]) == pytest.approx(4.7, abs=0.3)
 
 
 @pytest.mark.parametrize("seconds", [0, 4])

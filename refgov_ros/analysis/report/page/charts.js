@@ -2,6 +2,11 @@
 const TROUBLE = {
   waiting: "#b9c1cd", standby: "#d5dae2", held: "#9d86e0", stale: "#e69f00", bridging: "#e6c85c", stalled: "#8c6d31",
   odometry_lost: "#d55e00", recovering: "#f7a583", outside_bounds: "#e8707a", saturated: "#b5487f", infeasible: "#6e1f2c",
+  joining: "#3f9fd8", left: "#7b61c4", isolated: "#d55e00",
+};
+const STANDINGS = {
+  member: "#17794a", running: "#6fae8d", joining: TROUBLE.joining, left: TROUBLE.left, isolated: TROUBLE.isolated,
+  silent: ALARM, retired: "#2c3e57", "off or unheard": "#a3acb9",
 };
 const BINDING = ["#3b6ea5", "#2a8c7f", "#2c3e57", "#6b8a2f", "#6a5a9e", "#74808f", "#1f8fbf", "#1f5c45"];
 
@@ -15,6 +20,15 @@ class Strip {
   }
 
   x = (time) => this.left + clamp(time / data.duration, 0, 1) * (this.width - this.left - 10);
+
+  // The name and the ground of a vehicle's row. Returns its top.
+  lane(row, vehicle) {
+    const { pen } = this, top = 4 + 30 * row, name = data.names[vehicle];
+    label(pen, name.length > 9 ? `${name.slice(0, 8)}…` : name, this.left - 8, top + 13, "right", INK);
+    pen.fillStyle = "rgba(70, 82, 106, 0.05)";
+    pen.fillRect(this.left, top, this.x(data.duration) - this.left, 26);
+    return top;
+  }
 
   draw(time) {
     Object.assign(this, surface(this.canvas));
@@ -98,15 +112,38 @@ class Timeline extends Strip {
   paint() {
     const { pen } = this, lanes = [[0, 14], [15, 6], [22, 4]];
     data.timeline.rows.forEach(({ vehicle, spans }, row) => {
-      const top = 4 + 30 * row, name = data.names[vehicle];
-      label(pen, name.length > 9 ? `${name.slice(0, 8)}…` : name, this.left - 8, top + 13, "right", INK);
-      pen.fillStyle = "rgba(70, 82, 106, 0.05)";
-      pen.fillRect(this.left, top, this.x(data.duration) - this.left, 26);
+      const top = this.lane(row, vehicle);
       for (const [from, to, index] of spans) {
         const [lane, text] = data.timeline.labels[index], length = Math.max(this.x(to) - this.x(from), 1.5);
         pen.fillStyle = this.colours[index];
         pen.fillRect(this.x(from), top + lanes[lane][0], length, lanes[lane][1]);
         if (lane === 0 && pen.measureText(text).width < length - 8) label(pen, text, this.x(from) + 4, top + 7.5, "left", "#fff");
+      }
+    });
+  }
+}
+
+// For each vehicle two lanes: what the swarm took it for, and what its own tracker was doing.
+class Membership extends Strip {
+  constructor(seek) {
+    super(byId("membership"), 70, seek);
+    this.canvas.style.height = `${data.membership.length * 30 + 24}px`;
+    const used = new Set(data.membership.flatMap(({ swarm, own }) => [...swarm, ...own].map((span) => span[2])));
+    byId("standings").append(...Object.keys(STANDINGS).filter((text) => used.has(text)).map((text) => element("span", swatch(STANDINGS[text]), text)));
+  }
+
+  paint() {
+    const { pen } = this;
+    data.membership.forEach(({ vehicle, swarm, own }, row) => {
+      const top = this.lane(row, vehicle);
+      for (const [spans, y, height] of swarm.length ? [[swarm, 0, 18], [own, 19, 7]] : [[own, 0, 26]]) {
+        // The shortest last, so that none is hidden.
+        for (const [from, to, text] of [...spans].sort((a, b) => b[1] - b[0] - (a[1] - a[0]))) {
+          const length = Math.max(this.x(to) - this.x(from), 1.5);
+          pen.fillStyle = STANDINGS[text];
+          pen.fillRect(this.x(from), top + y, length, height);
+          if (!y && pen.measureText(text).width < length - 8) label(pen, text, this.x(from) + 4, top + height / 2 + 0.5, "left", "#fff");
+        }
       }
     });
   }
