@@ -15,6 +15,7 @@ class Retirements:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._given, self._absent, self._reported = np.zeros((3, *shape), dtype=bool)
         self._given_at, self._heard_again_at = np.full((2, *shape), -np.inf)
+        self._term = np.zeros(shape)  # that the vehicle was in then
         self._retired = np.zeros(shape, dtype=bool)  # at the last round
 
     def restart(self, rows: Mask) -> None:
@@ -39,10 +40,11 @@ class Retirements:
         """Retire, in the `roll`, those that are silent."""
         if not some(self._given | self._retired) and roll[..., PHASE].max() < Phase.RETIRED:
             return
+        self._term = np.where(self._given_at > now, roll[..., TERM], self._term)
         self._given_at = np.minimum(self._given_at, now)
         self._given &= ~(self._absent & (roll[..., TERM] > 0))
         # A vehicle that heard the order too has left by now, and may yet be switched off.
-        heard = self._given & (heard_at > self._given_at + QUIET)
+        heard = self._given & ((heard_at > self._given_at + QUIET) | (roll[..., TERM] > self._term))
         self._heard_again_at[(heard & ~self._reported) | (self._retired & (heard_at == now))] = now
         self._reported |= heard
         self._given &= ~(heard & (roll[..., PHASE] == Phase.OPEN.value))
