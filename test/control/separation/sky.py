@@ -22,7 +22,9 @@ def circle(count, lease):
     if (count, lease) not in _SWARMS:
         angles = 2 * np.pi * np.arange(count) / count
         starts = 3 * np.column_stack((np.cos(angles), np.sin(angles)))
-        keys = {"separation": SEPARATION, "constraints": room(9)} | ({"lease": lease} if lease else {})
+        keys = {"separation": SEPARATION, "constraints": room(9)} | (
+            {"lease": lease} if lease else {}
+        )
         _SWARMS[count, lease] = swarm(starts, [0, 0], each={"offset": -starts}, **keys).swarm
     return _SWARMS[count, lease]
 
@@ -33,7 +35,7 @@ class Sky:
     def __init__(self, count, lease=LEASE, airspace=Airspace, late=()):
         self.swarm, self.count, self.kind = circle(count, lease), count, airspace
         self.places = np.array([v.start for v in self.swarm.vehicles])
-        self.goals = -self.places
+        self.goals, self.restless, self._random = -self.places, True, np.random.default_rng(0)
         self.clocks, self.rates = 100.0 * np.arange(count), np.ones(count)
         self.links = np.ones((count, count), dtype=bool)  # from, to
         self.leaving, self.retired = np.zeros((2, count), dtype=bool)
@@ -46,7 +48,11 @@ class Sky:
 
     def boot(self, i):
         self.boots += 10**6
-        self.ends[i], self.leaving[i], self.due[i] = self.kind(self.swarm, [i], self.boots), False, []
+        self.ends[i], self.leaving[i], self.due[i] = (
+            self.kind(self.swarm, [i], self.boots),
+            False,
+            [],
+        )
 
     def kill(self, i):
         self.ends[i] = None
@@ -54,6 +60,7 @@ class Sky:
     def retire(self, i, told):
         """One that is off is carried away, to a place of its own."""
         assert self.ends[i] is None
+        self.flown_in[i] = self.boots + 10**6  # no claim that it has made still holds
         self.retired[i], self.places[i] = True, 2.5 * self.swarm.vehicles[i].start
         for k in told:
             if self.ends[k] is not None:
@@ -94,6 +101,8 @@ class Sky:
         if self.ready(i):
             self.flown_in[i], self.retired[i] = end.membership.term[0], False
             self.places[i] = self.furthest(i, self.places[i] + wish[0])
+            if self.restless and norm(self.places[i] - place[0]) < 0.01:  # there, or blocked
+                self.goals[i] = self._random.uniform(-2, 2, 2)
         self.check()
 
     def furthest(self, i, goal):
@@ -114,10 +123,7 @@ class Sky:
             bound = roll.final(known) & (known[:, roll.TERM] >= self.flown_in[present])
             bound &= known[:, roll.PHASE] != roll.Phase.RETIRED
             outside = norm(places - known[:, roll.CENTER]) > known[:, roll.RADIUS] + 1e-9
-            assert not (bound & outside & ~self.carried(known, present)).any(), "one left its claim"
-
-    def carried(self, known, present):
-        return norm(self.places[present]) > 7
+            assert not (bound & outside).any(), "one has left its claim"
 
     def check_the_worst(self):
         """No two could meet even if both made for the other, without another word."""
@@ -137,6 +143,9 @@ class Sky:
 
         for i in movers:
             for k in movers[: movers.index(i)]:
-                ours, theirs = self.ends[i].pairs.obeyed()[:, 0, k], self.ends[k].pairs.obeyed()[:, 0, i]
+                ours, theirs = (
+                    self.ends[i].pairs.obeyed()[:, 0, k],
+                    self.ends[k].pairs.obeyed()[:, 0, i],
+                )
                 shared = any((a == -b).all() and a[:2].any() for a in ours for b in theirs)
                 assert shared or bounds(i, k) != bounds(k, i), "two move without consent"
