@@ -4,10 +4,11 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import combinations
 
 import numpy as np
+import psutil
 from backends.mavlink.airfield import HIGH, LOW, mapping
 from mock_autopilot import MockAutopilot, Udp
 
@@ -58,18 +59,33 @@ def command(scenario, *flags):
     return [sys.executable, "-m", "refgov_ros", "run", str(scenario), "--backend=mavlink", *flags]
 
 
+class Computer:
+    """One `refgov run`, and the two ways in which it ends."""
+
+    def __init__(self, run):
+        self.run = run
+
+    def interrupt(self):
+        """Press Ctrl-C. Returns the exit status and the summary."""
+        self.run.send_signal(signal.SIGINT)
+        summary = json.loads(self.run.communicate(timeout=120)[0])
+        return self.run.returncode, summary
+
+    def cut_power(self):
+        """All are frozen first, so that none sees another die and has a last word."""
+        processes = [top := psutil.Process(self.run.pid), *top.children(recursive=True)]
+        for number in (signal.SIGSTOP, signal.SIGKILL):
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.send_signal(number)
+        self.run.wait()
+
+
 @contextmanager
 def flying(scenario, out, *flags, prefix=(), environment=None):
-    """Yields a function that presses Ctrl-C, and returns the exit status and the summary."""
     words = [*prefix, *command(scenario, f"--out={out}", "--json", *flags)]
     with subprocess.Popen(words, stdout=subprocess.PIPE, env=environment, text=True) as run:
-
-        def interrupt():
-            run.send_signal(signal.SIGINT)
-            summary = json.loads(run.communicate(timeout=120)[0])
-            return run.returncode, summary
-
         try:
-            yield interrupt
+            yield Computer(run)
         finally:
             run.terminate()

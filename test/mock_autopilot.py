@@ -101,6 +101,12 @@ class MockAutopilot:
         self.disarm_delay, self.idle = 10.0, 0.0  # s armed on the ground
         self.lost_acks = {}  # how many more will be lost, by command
 
+    def reboot(self):
+        """As with a new battery: its clock starts again, and it has forgotten every request."""
+        self.booted, self.armed, self.setpoint = self.time, False, None
+        self.periods = {mav.MAVLINK_MSG_ID_HEARTBEAT: 1.0}
+        self.mode, self.wants_external = "pilot", False
+
     def use_motion_capture(self):
         """Its local frame is the true one, and it does not know where on Earth that is."""
         self.indoors, self.origin = True, np.zeros(3)

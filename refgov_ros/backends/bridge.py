@@ -7,6 +7,7 @@ import numpy as np
 from refgov_ros.backends.authority import Authority, State
 from refgov_ros.backends.link import LinkStatus, VehicleLink, VehicleState
 from refgov_ros.backends.procedures import Procedure, Procedures
+from refgov_ros.backends.room import Room
 from refgov_ros.backends.steps import RequestRefused
 from refgov_ros.control.arrays import Array
 from refgov_ros.errors import InputError
@@ -41,7 +42,10 @@ class Bridge:
             check_published_odometry(self.vehicle, scenario.frame, scenario.source)
         autopilot = scenario.autopilots[index] or Autopilot()
         self.authority = Authority(link, self.vehicle, autopilot.mode == "acceleration")
-        self._procedures = Procedures(scenario.swarm, self.vehicle, autopilot, link, self.authority)
+        self.room = Room(scenario.swarm)
+        self._procedures = Procedures(
+            scenario.swarm, self.vehicle, autopilot, link, self.authority, self.room
+        )
         self._running: tuple[Request, Procedure] | None = None
         self._started = False  # whether the running procedure has had a tick
 
@@ -58,18 +62,22 @@ class Bridge:
         """Whether `hear` wants the other vehicles' positions. It does only during a request."""
         return self._procedures.others is not None
 
+    @property
+    def _running_name(self) -> str:
+        return "" if self._running is None else self._running[0].name
+
     def hear(self, name: str, position: Array) -> None:
         if self._procedures.others is not None:
             self._procedures.others[name] = position
 
     def request(self, name: str) -> Request:
         """Start one of REQUESTS, or `leave`. Later ticks fill in the answer."""
-        request = Request(name)
-        if self._running is not None:
-            busy = self._running[0].name
+        request, busy = Request(name), self._running_name
+        if busy:
             if name not in _URGENT or busy in (name, "leave"):
                 return Request(name, done=True, message=f"busy with `{busy}`")
             self._finish(False, f"cut short by `{name}`")
+        self._procedures.climbing = busy == "takeoff"
         self._running, self._started = (request, getattr(self._procedures, name)()), False
         return request
 
@@ -77,7 +85,7 @@ class Bridge:
         """Read, decide, send. Returns the vehicle's state if there is a new one."""
         before, status = self.status.state, _vetted(self.link.update(now))
         self.authority.watch(status, now)
-        self._procedures.observe(now)
+        self._procedures.observe(now, self._running_name)
         if self._running is not None:
             if status.overridden:
                 self._finish(False, f"yielded: the mode became {status.mode}")

@@ -1,6 +1,7 @@
 """What an operator can ask for. Each is a generator that the bridge resumes once a tick."""
 
 from collections.abc import Generator, Iterable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from refgov_ros.backends.airspace import conflicts
 from refgov_ros.backends.authority import Authority, State
 from refgov_ros.backends.link import LinkStatus, VehicleLink, VehicleState
+from refgov_ros.backends.room import Room
 from refgov_ros.backends.steps import (
     PATIENCE,
     RequestRefused,
@@ -39,8 +41,10 @@ class Procedures:
     autopilot: Autopilot
     link: VehicleLink
     authority: Authority
+    room: Room
     now: float = 0.0
     others: dict[str, Array] | None = None  # their positions, while we listen for them
+    climbing: bool = False  # whether the request has cut a take-off short
     _stood_at: float | None = None  # z, when it was last seen disarmed on the ground
     _lapsed: bool = False  # it was armed, and has not flown since
 
@@ -48,9 +52,11 @@ class Procedures:
     def _status(self) -> LinkStatus:
         return self.authority.status
 
-    def observe(self, now: float) -> None:
-        """Called in every tick, whether or not a request runs."""
+    def observe(self, now: float, running: str) -> None:
+        """Called in every tick, with the name of the request that runs, if any."""
         self.now, status = now, self._status
+        launching = running == "takeoff" and not self.room.grounded
+        self.room.observe(status, launching or self.authority.state is not State.STANDBY, now)
         # Not while it is armed: a position may arrive before the news that it is in the air.
         if status.state is not None and not (status.trouble or status.airborne or status.armed):
             self._stood_at = float(status.state.position[2])
@@ -72,12 +78,7 @@ class Procedures:
     def takeoff(self) -> Procedure:
         ground, top = self._column()
         yield from perform(self.link.preflight(top[2] - ground[2]))
-        others = yield from self._survey()
-        if silent := [n for n in self.swarm.names if n not in others and n != self.vehicle.name]:
-            raise RequestRefused(f"no odometry from {', '.join(silent)}, which may be overhead")
-        ground, top = self._column()
-        found = conflicts(self.swarm, self.vehicle, top, others, down_to=ground[2], wander=True)
-        _refuse("the take-off would pass or end", found, self._height_advice(top))
+        top = yield from self._clear_to_climb()
         highest = top[2] + max(NEAR, self.vehicle.bounds.tracking_error)
 
         def too_high() -> bool:
@@ -117,6 +118,7 @@ class Procedures:
                 if authority.state is not State.ENGAGING:
                     raise RequestRefused(authority.fault)
         authority.engage(self.now)
+        self.room.release()
         near = conflicts(self.swarm, self.vehicle, authority.position, others, wander=True)
         return "; ".join(
             ["engaged", *(f"not guaranteed until it has moved clear: {c}" for c in near)]
@@ -127,20 +129,17 @@ class Procedures:
             return "already disarmed"
         # The vehicle would brake in its own way, which no margin covers.
         yield from self._brake()
-        # Unlike a take-off, a landing cannot wait for a vehicle or a position that is missing.
-        others = yield from self._survey(PATIENCE / 2)
-        if not self._status.trouble:
-            here = self._state().position
-            _refuse(
-                "the landing would pass",
-                conflicts(self.swarm, self.vehicle, here, others, down_to=-np.inf, fenced=False),
-            )
-        if self._status.following is None:
-            self._release()  # with no mode to change, setpoints would override the landing
-        yield from perform(self.link.land())
+        if self.climbing and self._status.airborne and self.room.negotiated:
+            yield from self._end_climb()
+        reserves = self._status.airborne and not self._status.trouble
+        with self._way_down() if reserves else nullcontext():
+            doubt = yield from self._clear_to_descend(reserves)
+            if self._status.following is None:
+                self._release()  # with no mode to change, setpoints would override the landing
+            yield from perform(self.link.land())
         self._release()
         self.authority.fault = ""  # it has yielded to a mode of our own choosing
-        return "landing"
+        return f"landing; its room was not confirmed: {doubt}" if doubt else "landing"
 
     def leave(self) -> Procedure:
         """Before the bridge exits: come to rest, and let the vehicle hold by itself."""
@@ -176,10 +175,56 @@ class Procedures:
             )
         return ground, top
 
-    def _height_advice(self, top: Array) -> str:
-        if not any(conflicts(self.swarm, self.vehicle, top, {}, wander=True)):
-            return ""
-        return f"; its top is at z = {top[2]:g} m, which `autopilot.takeoff_height` sets"
+    def _clear_to_climb(self) -> Generator[None, float, Array]:
+        """Returns the top of the column. One wait serves all, since the autopilot soon disarms."""
+        subject, (ground, top) = "the take-off would pass or end", self._column()
+        advice = f"; its top is at z = {top[2]:g} m, which `autopilot.takeoff_height` sets"
+        _refuse(subject, conflicts(self.swarm, self.vehicle, top, {}, wander=True), advice)
+        with self.room.reserving(top, lambda: not self._status.airborne):
+            others = yield from self._survey(with_room=True)
+            ground, top = self._column()
+            found = conflicts(self.swarm, self.vehicle, top, others, down_to=ground[2], wander=True)
+            _refuse(subject, found)
+            if not self.room.granted:
+                raise RequestRefused(f"no room to take off: {self.room.lacking()}")
+            if unheard := ", ".join(self._unheard(others)):
+                raise RequestRefused(f"no odometry from {unheard}, which may be overhead")
+        return top
+
+    def _end_climb(self) -> Steps:
+        """The room above is given up as that below is asked for. No failure may stop a landing."""
+        with suppress(RequestRefused):
+            yield from perform(self.link.stop_climb())
+            yield from wait_until(lambda: _slow(self._state(), HOVER_SPEED), BRAKING_TIME)
+
+    def _clear_to_descend(self, reserves: bool) -> Generator[None, float, str]:
+        """Returns why the room is not confirmed, if so. Unlike a take-off, a landing cannot wait
+        for a vehicle, a tracker or a position that is missing."""
+        room = self.room
+        others = yield from self._survey(PATIENCE / 2, with_room=reserves)
+        if reserves and room.answer is not None:
+            yield from wait_until(lambda: room.granted, PATIENCE / 2)
+        if self._status.trouble:
+            return self._status.trouble * room.negotiated
+        others = room.places | others if room.waiting else others
+        where = self.swarm, self.vehicle, self._state().position, others
+        _refuse("the landing would pass", conflicts(*where, down_to=-np.inf, fenced=False))
+        if reserves:
+            return room.lacking() * room.waiting
+        return "it could not be asked for" * (room.negotiated and self._status.airborne)
+
+    def _way_down(self) -> AbstractContextManager[None]:
+        """Reserves the column beneath the vehicle."""
+        x, y, z = self._state().position
+
+        def unmoved() -> bool:
+            """A command whose answer was lost may have been obeyed."""
+            if self._status.trouble:
+                return False
+            state = self._state()
+            return bool(state.position[2] > z - NEAR and state.velocity[2] > -HOVER_SPEED)
+
+        return self.room.reserving(np.array([x, y, min(z, self.autopilot.ground)]), unmoved)
 
     def _require_plausible_ground(self, z: float) -> None:
         """A wrong height of the frame shifts the fence, and shows nowhere but on the ground."""
@@ -229,11 +274,19 @@ class Procedures:
     def _release(self) -> None:
         self.authority.release("" if self.authority.resting else "it did not come to rest")
 
-    def _survey(self, seconds: float = PATIENCE) -> Generator[None, float, dict[str, Array]]:
+    def _survey(
+        self, seconds: float = PATIENCE, with_room: bool = False
+    ) -> Generator[None, float, dict[str, Array]]:
         """The other vehicles' positions; the bridge keeps them current until the request ends."""
         others = self.others = {}
-        yield from wait_until(lambda: len(others) == len(self.swarm.names) - 1, seconds)
+        yield from wait_until(
+            lambda: not self._unheard(others) and (self.room.granted or not with_room), seconds
+        )
         return others
+
+    def _unheard(self, others: dict[str, Array]) -> list[str]:
+        expected = (n for n in self.swarm.names if n != self.vehicle.name and not self.room.away(n))
+        return [name for name in expected if name not in others]
 
 
 def _slow(state: VehicleState, speed: float) -> bool:

@@ -21,6 +21,7 @@ from refgov_ros.interfaces.odometry import OdometryReader
 from refgov_ros.interfaces.ticks import sends_command
 from refgov_ros.launcher.backends import BackendEntry
 from refgov_ros.nodes import inputs
+from refgov_ros.nodes.airspace_client import AirspaceClient
 from refgov_ros.nodes.certified_motion import motion_of
 from refgov_ros.nodes.runtime.base import message_type, qos, stamp_of
 from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
@@ -54,6 +55,7 @@ class BridgeNode(Node):
         odom = topics.resolved(topics.ODOM, scenario, index)
         self._odom = None if link.odometry_on_graph else self._offer(topics.ODOM, odom)
         self._engaged = self._offer(topics.ENGAGED, topics.ENGAGED.name)
+        self._airspace = AirspaceClient(self, scenario.swarm, self._bridge.room, self._health)
         self._brakes = scenario.swarm.brakes(self._bridge.vehicle)
         self._source = topics.CERTIFIED_MOTION if self._brakes else topics.TRACKER_STATE
         self.create_subscription(
@@ -117,6 +119,7 @@ class BridgeNode(Node):
         if bridge.engaged != self._said or now - self._said_at >= _REPEAT:
             self._said, self._said_at = bridge.engaged, now
             self._engaged.publish(message_type(topics.ENGAGED)(data=self._said))
+        self._airspace.tick()
         if sample is not None and self._odom is not None:
             self._odom.publish(self._odometry_of(sample, stamp))
         if bridge.listening != bool(self._others):
@@ -173,6 +176,7 @@ class BridgeNode(Node):
                 "airborne": status.airborne,
                 "tracking_error": f"{authority.error:.3f}",
                 "worst_tracking_error": f"{authority.worst_error:.3f}",
+                **self._airspace.diagnostics,
                 **status.diagnostics,
             }
             health.publish(now, **values)

@@ -146,6 +146,7 @@ class MembershipPort:
         if airspace.reserve != before.reserve:
             if airspace.reserve:
                 self._say("room", Instruction.RESERVE, np.array(airspace.reserve))
+                self.leave(False)  # one that has left can be given no room, as for its landing
             else:
                 self._say("room", Instruction.RELEASE)
         if airspace.grounded != before.grounded:

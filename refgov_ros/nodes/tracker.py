@@ -38,6 +38,7 @@ _IN_TIME = 1.05  # periods after a tick by which the next sample is as good as t
 _SPARSE = 1.5  # periods between samples, beyond which a tick lies between them
 _DUE = 0.999  # periods after a tick; less than one, so that rounding skips none
 _GRACE = 3.0  # s after its start in which a quiet governor or source is no error
+_BRIDGE_SILENCE = 2.0  # s without `engaged`, which a living bridge repeats twice a second
 _DEPARTURE = 6.0  # s, at most, to brake and be heard; less than whoever stops us waits
 _STANDSTILL = 1.0  # s without a tick, which show that simulated time has stopped
 
@@ -60,6 +61,7 @@ class TrackerNode(LoopNode):
         swarm = scenario.swarm
         super().__init__("tracker", swarm.names[index], **options)
         self._scenario, self._index, self._engaged = scenario, index, engaged
+        self._bridged, self._engaged_at = not engaged, -math.inf
         vehicle = swarm.vehicles[index]
         self._period = 1 / vehicle.rate
         self._patience = self._period + max(
@@ -142,7 +144,7 @@ class TrackerNode(LoopNode):
         return response
 
     def _on_engaged(self, message: Any, _: Info) -> None:
-        self._engaged = message.data
+        self._engaged, self._engaged_at = message.data, time.monotonic()
 
     def _on_odometry(self, data: bytes, _: Info) -> None:
         try:
@@ -287,6 +289,10 @@ class TrackerNode(LoopNode):
 
     def chores(self, now: float) -> None:
         self._orders.chores(now)
+        # Without odometry its certified stop is all that is known of the vehicle, so that is kept.
+        seen = self._state.status != Status.ODOMETRY_LOST
+        if self._bridged and seen and now - self._engaged_at > _BRIDGE_SILENCE:
+            self._engaged = False
         if not self._ticks and now - self._born > _GRACE:
             self._health.wait(Status.WAITING.label, f"no odometry yet: {self._source.awaited}")
         if self._health.due(now):

@@ -27,7 +27,7 @@ def field(tmp_path):
         mocks = [autopilot_of(vehicle, aloft) for vehicle in scenario["vehicles"].values()]
         mocks[1].yaw = -2.3
         stack.enter_context(in_real_time(mocks))
-        interrupt = stack.enter_context(flying(path, tmp_path / "bag"))
+        interrupt = stack.enter_context(flying(path, tmp_path / "bag")).interrupt
         station = stack.enter_context(ground_station(NAMES))
         wait_for(
             lambda: all(station.says(f"/{name}/tracker") == "standby" for name in NAMES),

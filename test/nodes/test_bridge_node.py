@@ -47,6 +47,8 @@ def test_an_exception_in_flight_still_hands_the_vehicle_over(tmp_path, monkeypat
     from nav_msgs.msg import Odometry
     from std_srvs.srv import Trigger
 
+    from refgov_ros.msg import TrackerState
+
     install(tmp_path, monkeypatch, ["fragile = fragile"])
     (tmp_path / "fragile.py").write_text(FRAGILE)
     (path := tmp_path / "field.yaml").write_text(json.dumps(plain()))
@@ -62,6 +64,10 @@ def test_an_exception_in_flight_still_hands_the_vehicle_over(tmp_path, monkeypat
     odom, sample = node.create_publisher(Odometry, "/v1/odom", 1), Odometry()
     sample.header.frame_id, sample.pose.pose.position.z = "world", float(START[2])
     engage, calls, publishers = node.create_client(Trigger, "/v1/engage"), [], set()
+    engaged = []
+    node.create_subscription(
+        TrackerState, "/v1/tracker_state", lambda m: engaged.append(m.engaged), 400
+    )
 
     def operate():
         sample.header.stamp = node.get_clock().now().to_msg()
@@ -77,6 +83,8 @@ def test_an_exception_in_flight_still_hands_the_vehicle_over(tmp_path, monkeypat
         try:
             wait_for(operate, "the bridge to fail", 60)
             wait_for(lambda: mock.doing == "hover", "the hand-over", 10)
+            # The bridge's last word was `engaged`.
+            wait_for(lambda: operate() and any(engaged) and not engaged[-1], "its standby", 30)
         finally:
             tracker.terminate()
             bridge.terminate()

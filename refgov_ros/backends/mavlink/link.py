@@ -19,6 +19,7 @@ from refgov_ros.scenario.values import Scenario
 _MODE_POLL = 0.1  # s
 _LIFT_OFF_TIME = 15.0  # s for the motors to spin up, and the vehicle to leave the ground
 _STOCK_DISARM_TIME = 10.0  # s on the ground: COM_DISARM_PRFLT, or DISARM_DELAY
+_ROUNDING = 1e-6  # s, of a parameter in single precision
 _MOTION_MASK = mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
 _ACCELERATION_MASK = _MOTION_MASK | 0x3F  # less position and velocity
 
@@ -32,7 +33,7 @@ class MavlinkLink(VehicleLink):
         assert autopilot is not None and autopilot.kind is not None
         self._vehicle, self._dialect = vehicle, DIALECTS[autopilot.kind]
         self._lag = autopilot.lag or STOCK_LAG[autopilot.kind]
-        self.priming = self._dialect.priming
+        self.priming, self._leased = self._dialect.priming, bool(scenario.swarm.lease)
         where = f"{scenario.source}: vehicles.{vehicle.name}.autopilot"
         self._connection = Connection(autopilot, where)
         self._telemetry = Telemetry(self._connection, autopilot, self._dialect, vehicle)
@@ -98,6 +99,12 @@ class MavlinkLink(VehicleLink):
 
     def preflight(self, climb: float | None) -> Steps:
         self._parameters = yield from self._preflight.run(climb)
+        name, assumed = self._dialect.timeout, self._vehicle.command_timeout
+        if self._leased and self._parameters[name] > assumed + _ROUNDING:
+            raise RequestRefused(
+                f"{name} is {self._parameters[name]:g}: with `lease`, the others take a silent "
+                f"vehicle to brake after {assumed:g} s; set it to no more"
+            )
 
     def arm(self) -> Steps:
         yield from self._commands.set_mode(self._dialect.hover)

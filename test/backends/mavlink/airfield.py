@@ -7,6 +7,8 @@ from refgov_ros.backends.bridge import Bridge
 from refgov_ros.backends.mavlink.link import MavlinkLink
 from refgov_ros.backends.motion import Braking, Motion
 from refgov_ros.control.safety.stop import Stop, envelope
+from refgov_ros.control.separation.membership.roster import Instruction
+from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import from_mapping
 
@@ -69,7 +71,9 @@ class Craft:
         self.mock, link = equip(scenario, index, position, flying)
         self.bridge = Bridge(scenario, index, link)
         self.goal = self.sample = None
-        self.idle = not flying  # most of a step is the tracker's, so it waits for `engage`
+        # Most of a step is the tracker's, so one that has no room to give waits for `engage`.
+        self.idle = not (flying or self.bridge.room.negotiated)
+        self.on = True
         self.boot_tracker(1)
 
     @property
@@ -78,9 +82,14 @@ class Craft:
 
     def boot_tracker(self, boot):
         self.tracker = Tracker(self.scenario.swarm, [self.index], boot, self.guard)
+        self.told = None
+
+    def switch_off(self):
+        self.on, self.sample, self.tracker = False, None, None
 
     def step(self, now, bridge_runs):
         self.mock.step(TICK)
+        bridge_runs = bridge_runs and self.on
         sample = self.bridge.tick(now) if bridge_runs else None
         self.sample = sample or self.sample
         if self.tracker is None or self.sample is None or self.idle:
@@ -91,7 +100,12 @@ class Craft:
             wish = self.goal - self.resting_place()
             tracker.request(now, wish / max(np.linalg.norm(wish), 1) * 1.5, wish)
         measured = self.sample.position[None, :d], self.sample.velocity[None, :d]
+        self.instruct()
         state = tracker.step(now, *measured, None if sample else np.array([False]))
+        if self.told is not None:
+            self.bridge.room.hear(self.told.request, tracker.roster(0))
+        if self.bridge.room.waiting and state.nearby is not None:
+            self.bridge.room.see(PeerTable(state.nearby))
         if bridge_runs and state.known[0]:
             parts = state.position, state.velocity, state.acceleration, state.reference
             braking, guard = None, tracker.guard
@@ -100,6 +114,14 @@ class Craft:
                 braking = Braking(*(part[0] for part in guard.reference[1:]), stop)
             self.authority.offer(Motion(*(part[0] for part in parts), braking), now)
             self.authority.command(state.command[0], now)
+
+    def instruct(self):
+        """What the tracker's node does with an `Airspace`."""
+        if (need := self.bridge.room.need) is not self.told:
+            self.told, flight = need, Instruction.LEAVE if need.grounded else Instruction.JOIN
+            room = Instruction.RESERVE if need.reserve else Instruction.RELEASE
+            self.tracker.instruct(0, flight.row(self.d))
+            self.tracker.instruct(0, room.row(self.d, point=need.reserve or None))
 
     def resting_place(self):
         """Where the reference would end, if it braked now."""
@@ -116,9 +138,19 @@ class Craft:
 
 class Airfield:
     def __init__(
-        self, scenario, *, flying=True, guard=True, wire=None, prepare=None, equip=None, **signing
+        self,
+        scenario,
+        *,
+        flying=True,
+        guard=True,
+        wire=None,
+        prepare=None,
+        equip=None,
+        off=(),
+        **signing,
     ):
-        """`equip` makes a vehicle and the link to it, in place of an autopilot and MAVLink."""
+        """`equip` makes a vehicle and the link to it, in place of an autopilot and MAVLink. The
+        vehicles named `off` have no bridge or tracker running."""
 
         def autopilot(built, index, position, flying):
             keys = built.autopilots[index]
@@ -133,7 +165,9 @@ class Airfield:
         self.now, self.bridges_run = 100.0, True
         if prepare is not None:
             prepare(self.mock)
-        self.run(1.5, lambda: all(craft.sample for craft in self.crafts))
+        for name in off:
+            self.crafts[built.swarm.names.index(name)].switch_off()
+        self.run(1.5, lambda: all(craft.sample for craft in self.crafts if craft.on))
         self.run(0.1)
 
     def run(self, seconds, until=lambda: False):
@@ -149,6 +183,7 @@ class Airfield:
                         other.bridge.hear(craft.name, craft.sample.position)
                     if other is not craft and craft.tracker and other.tracker:
                         other.tracker.receive(craft.tracker.outbox)
+                        other.tracker.receive_rolls(craft.tracker.roll_outbox)
         return until()
 
     def ask(self, name, craft=None):
@@ -173,7 +208,7 @@ class Airfield:
         assert self.run(10, lambda: np.linalg.norm(self.mock.velocity) > speed)
 
     def separation(self):
-        first, second = (np.array(craft.mock.trail) for craft in self.crafts)
+        first, second = (np.array(craft.mock.trail) for craft in self.crafts[:2])
         return np.linalg.norm(first - second, axis=1).min()
 
     def close(self):

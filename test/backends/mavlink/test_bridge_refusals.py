@@ -134,11 +134,11 @@ def test_a_vehicle_too_close_to_another_is_not_engaged(airfield):
 )
 def test_no_takeoff_under_another_vehicle_or_an_unheard_one(airfield, other, cause):
     field = airfield(mapping(starts=PAIR), flying=False)
+    flier = field.crafts[1].mock
+    flier.armed, flier.position = True, np.array(other or PAIR[1], dtype=float)
+    field.run(1.1)
     field.do("arm")
-    if other is None:
-        field.crafts[1].mock.downlink = False
-    else:
-        field.crafts[1].mock.position = np.array(other)
+    flier.downlink = other is not None
     assert cause in refusal(field, "takeoff")
 
 
@@ -160,7 +160,7 @@ def test_no_landing_on_another_vehicle_but_an_unheard_one_does_not_prevent_it(ai
     field = airfield(mapping(starts=[(0, 0, 5), (0.5, 0, 2)]))
     assert "0.50 m from v2" in refusal(field, "land")
     field.crafts[1].mock.downlink = False
-    assert field.do("land") == "landing" and field.mock.mode == "land"
+    assert "not confirmed: v2" in field.do("land") and field.mock.mode == "land"
 
 
 def test_only_a_landing_cuts_another_request_short(airfield):
