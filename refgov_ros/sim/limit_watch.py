@@ -49,6 +49,7 @@ class LimitWatch(Observer):
         who, acceleration = batch.indices, batch.tracker.guard.reference.acceleration
         self.greatest[_ACCEL, who[batch.tracker.state.status == Status.SATURATED]] = np.inf
         jerk = norm(acceleration - self._acceleration[who]) / (t - self._time[who])
+        jerk *= batch.tracker.state.commands
         self.greatest[_JERK, who] = np.maximum(self.greatest[_JERK, who], jerk)
         self._acceleration[who], self._time[who] = acceleration, t
         # A reference that no command follows is flown by nothing, and will start afresh.

@@ -7,6 +7,8 @@ import numpy as np
 from refgov_ros.control.arrays import Array, Mask, norm
 from refgov_ros.control.swarm import Swarm
 
+NOTICE = 2.0  # s in which the others can hear of a vehicle, and brake for it
+
 
 class Stray(NamedTuple):
     """A vehicle that came back too near another, and moved before it was clear."""
@@ -18,13 +20,14 @@ class Stray(NamedTuple):
 
 class Retirement:
     """The others have ignored a retired vehicle, so one of them may be on top of it when it comes
-    back. That is nobody's fault as long as it stands still."""
+    back, or too near to stop. That is nobody's fault as long as it stands still."""
 
     def __init__(self, swarm: Swarm, leeway: Array) -> None:
         """`leeway` (N,) is the metres that each may move and still count as standing."""
         self._swarm, self._leeway = swarm, leeway
         self._retired = np.zeros(len(swarm.vehicles), dtype=bool)
-        self._back: dict[int, Array | None] = {}  # not clear yet: where each was first seen again
+        # Of those that do not count yet: when and where each was first seen again.
+        self._back: dict[int, tuple[float, Array] | None] = {}
 
     def update(self, retired: Mask) -> Mask:
         """Take who is retired now (N,), and return who has just come back."""
@@ -38,20 +41,23 @@ class Retirement:
         """Add to `absent` (T, N) the samples of `positions` (T, N, d) that do not count."""
         absent |= self._retired
         there, strays = ~absent, []
-        for i, place in list(self._back.items()):
+        for i, seen in list(self._back.items()):
             if not there[:, i].any():
                 continue
-            if place is None:
-                place = self._back[i] = positions[there[:, i].argmax(), i]
+            if seen is None:
+                start = int(there[:, i].argmax())
+                seen = self._back[i] = float(times[start]), positions[start, i]
             apart = norm((positions - positions[:, i, None]) / self._swarm.stretch)
             apart[:, i] = np.inf
-            clear = there[:, i] & ~(there & (apart < self._swarm.separation)).any(axis=1)
-            first = int(clear.argmax()) if clear.any() else len(times)
-            if clear.any():
+            near = apart < self._swarm.separation + self._leeway + self._leeway[i]
+            clear = there[:, i] & ~(there & near).any(axis=1)
+            beyond = (norm(positions[:, i] - seen[1]) - self._leeway[i]) * there[:, i]
+            counts = (beyond > 0) | (clear & (times >= seen[0] + NOTICE))
+            first = int(counts.argmax()) if counts.any() else len(times)
+            if counts.any():
                 del self._back[i]
-            # With the first clear sample, or it could get clear by jumping there.
-            beyond = norm(positions[: first + 1, i] - place) - self._leeway[i]
-            moved = np.flatnonzero(there[: first + 1, i] & (beyond > 0))
-            strays += [Stray(i, float(times[k]), float(beyond[k])) for k in moved[:1]]
+                # By the sample before, or it could get clear by jumping there.
+                if beyond[first] > 0 and not clear[max(first - 1, 0)]:
+                    strays.append(Stray(i, float(times[first]), float(beyond[first])))
             absent[:first, i] = True
         return strays
