@@ -7,11 +7,12 @@ from pathlib import Path
 
 import click
 import numpy as np
+from joblib import Parallel, delayed
 from rich.console import Console
 from rich.progress import track
 
 from refgov_ros.scenario import parse
-from refgov_ros.sim.campaigns import cluttered, families, sensors, worlds
+from refgov_ros.sim.campaigns import cluttered, families, sensors, troubles, worlds
 from refgov_ros.sim.campaigns.campaign import Run, campaign
 
 # The cases, how many, the share that must arrive, and within how many metres.
@@ -53,6 +54,8 @@ CAMPAIGNS |= {
     "sources": (sensors.sources, 200, 0.98, math.inf),
     "sensor_faults": (sensors.sensor_faults, 500, 0.98, math.inf),
 }
+# Under `lease`, with deaths, partitions, landings, retirements and returns.
+TROUBLES, _TROUBLED_RUNS, _TROUBLED_SHARE = "troubles", 1000, 0.98
 _DISBELIEF = ("odometry_refused", "odometry_lost")
 
 
@@ -92,8 +95,29 @@ def passes(runs: list[Run], share: float, within: float) -> bool:
     return safe and sum(arrived) >= share * len(runs) and (explained or not share)
 
 
+def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
+    """Judged by who was left to arrive, and not against the optimum of all. True if it passes."""
+    flown = Parallel(jobs, return_as="generator")(delayed(troubles.fly)(seed) for seed in seeds)
+    runs = list(track(flown, TROUBLES, len(seeds), console=Console(stderr=True), transient=True))
+    unsafe, short = [r.seed for r in runs if not r.safe], [r.seed for r in runs if r.missing]
+    for seed in sorted({*unsafe, *short}) if keep else ():
+        keep.mkdir(parents=True, exist_ok=True)
+        (keep / f"{TROUBLES}-{seed}.yaml").write_text(troubles.troubles(seed).text)
+    met = not unsafe and len(runs) - len(short) >= _TROUBLED_SHARE * len(runs)
+    click.echo(
+        f"{TROUBLES}, {len(runs)} runs: {'met' if met else 'MISSED'}\n"
+        f"  {len(unsafe)} unsafe {unsafe}, "
+        f"least separation {min(r.min_separation for r in runs):.6g} m\n"
+        f"  in {len(runs) - len(short)} all arrived whose slots were free; not in {short}\n"
+        f"  {sum(r.expected for r in runs)} vehicles had a free slot, "
+        f"{sum(len(r.missing) for r in runs)} of them did not arrive, "
+        f"and {sum(r.excused for r in runs)} had none"
+    )
+    return met
+
+
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice(list(CAMPAIGNS)))
+@click.argument("names", nargs=-1, type=click.Choice([*CAMPAIGNS, TROUBLES]))
 @click.option("--runs", type=click.IntRange(1), help="In place of each campaign's own number.")
 @click.option("--seed", default=0, help="Of the first run.")
 @click.option("--settle", default=5.0, help="Seconds converged that end a run; inf flies 120 s.")
@@ -104,7 +128,10 @@ def main(
 ) -> None:
     """Fly the named campaigns, or all. Exits 1 if one misses its target."""
     missed = False
-    for name in names or CAMPAIGNS:
+    for name in names or [*CAMPAIGNS, TROUBLES]:
+        if name == TROUBLES:
+            missed |= not fly_troubles(range(seed, seed + (runs or _TROUBLED_RUNS)), jobs, keep)
+            continue
         cases, count, share, within = CAMPAIGNS[name]
         seeds, done = range(seed, seed + (runs or count)), []
         flown = campaign(cases, seeds, settle, jobs, watch_limits=True)

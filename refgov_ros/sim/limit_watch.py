@@ -17,16 +17,18 @@ _ROUNDING = 1 + 1e-6
 class LimitWatch(Observer):
     """Speed and descent are those of the true state, and jerk is that of the reference.
 
-    The tracker clips its command, so a command that needed it counts as too large.
+    The tracker clips its command, so a command that needed it counts as too large. Under `lease`,
+    a vehicle that gets none is flown by its own failsafe, which the limits do not bind.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         vehicles = scenario.swarm.vehicles
-        self._vehicles = scenario.swarm.names
+        self._vehicles, self._leased = scenario.swarm.names, scenario.swarm.lease > 0
         self._limits = np.array([[getattr(v.limits, name) for v in vehicles] for name in _NAMES])
         self._limits[_JERK] *= [_UNEVEN if sim.tick_jitter else 1 for sim in scenario.sim]
         self._acceleration = np.zeros((len(vehicles), scenario.swarm.dimension))
         self._time = np.full(len(vehicles), -np.inf)
+        self._commanded = np.ones(len(vehicles), dtype=bool)
         self.greatest = np.zeros(self._limits.shape)  # in the order of `_NAMES`
 
     def broken(self) -> tuple[str, ...]:
@@ -42,14 +44,18 @@ class LimitWatch(Observer):
         reference: Array,
         command: Array,
     ) -> None:
-        seen = np.array([norm(command), norm(velocity), -velocity[:, -1]])
+        seen = (
+            np.array([norm(command), norm(velocity), -velocity[:, -1]]) * self._commanded[indices]
+        )
         self.greatest[:_JERK, indices] = np.maximum(self.greatest[:_JERK, indices], seen)
 
     def tracked(self, t: float, batch: VehicleBatch) -> None:
         who, acceleration = batch.indices, batch.tracker.guard.reference.acceleration
         self.greatest[_ACCEL, who[batch.tracker.state.status == Status.SATURATED]] = np.inf
         jerk = norm(acceleration - self._acceleration[who]) / (t - self._time[who])
-        jerk *= batch.tracker.state.commands
+        if self._leased:
+            self._commanded[who] = batch.tracker.state.commands
+            jerk *= self._commanded[who]
         self.greatest[_JERK, who] = np.maximum(self.greatest[_JERK, who], jerk)
         self._acceleration[who], self._time[who] = acceleration, t
         # A reference that no command follows is flown by nothing, and will start afresh.

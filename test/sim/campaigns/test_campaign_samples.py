@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 from swarms import flown, long, swarm
 
+from refgov_ros.sim.campaigns import troubles
 from refgov_ros.sim.campaigns.campaign import campaign, fly
 from refgov_ros.sim.campaigns.families import FAMILIES, convex, crossing
 from refgov_ros.sim.limit_watch import LimitWatch
@@ -31,6 +32,17 @@ def test_a_vehicle_that_creeps_round_a_neighbour_is_given_room():
 def test_a_random_case_with_limits_and_bounds_keeps_to_them_and_arrives(family):
     (run,) = campaign(partial(FAMILIES[family], limited=True), [1], 1, 1, watch_limits=True)
     assert run.outcome == "arrived"
+
+
+@pytest.mark.parametrize("seed", [1, 5, *map(long, range(6, 16))])
+def test_a_random_case_with_troubles_is_safe_and_the_majority_arrives(seed):
+    outcome = troubles.fly(seed)
+    assert outcome.safe and outcome.expected and not outcome.missing
+
+
+@pytest.mark.long
+def test_twin_troubles_without_the_check_collide():
+    assert not all(troubles.fly(seed, guard=False).safe for seed in range(6, 16))
 
 
 def test_a_thin_fence_grows_until_wide_bounds_leave_room_to_start():
