@@ -96,7 +96,7 @@ class Assessment:
         arrival, attendance = self._judge.verdict(), self._attendance
         if self.trajectory.presence.simulated or not attendance.left.any():
             return arrival
-        if not attendance.members.any():
+        if len(arrival.left_out) == len(attendance.left):
             arrival = self._arrival or arrival
         attendance.left[:] = False
         self._judge.attend(attendance)

@@ -1,5 +1,6 @@
 """A tracker's membership on the graph: what it is told, and whom it takes to be in the swarm."""
 
+import math
 import time
 from collections.abc import Collection
 from functools import partial
@@ -23,6 +24,8 @@ from refgov_ros.nodes.runtime.base import Info, LoopNode, message_type
 from refgov_ros.nodes.runtime.health import Health
 
 _FRESH = 2.0  # s for which a `retire` may wait for the first tick: later, the vehicle may be back
+_DEPARTURE = 6.0  # s, at most, to brake and be heard; less than whoever stops us waits
+_FAREWELL = 1.0  # s to be heard without odometry; and without a tick, time has stopped
 _TOO_MANY = f"with `separation`, that works for up to {MOST_ON_ROLL} vehicles"
 
 
@@ -37,7 +40,8 @@ class MembershipPort:
         self._airspace = message_type(topics.AIRSPACE)()
         self._publisher = node.publisher(topics.MEMBERSHIP)
         self._frozen = swarm.separation > 0 and not swarm.keeps_roll
-        self.departing = False  # its process is ending
+        self._departing = False  # its process is ending
+        self._departs_at = self._ticked_at = -math.inf  # on the monotonic clock
         self.restart()
         node.prompt.append((node.inbox(topics.AIRSPACE), self._on_airspace))
         node.leisurely.append((node.inbox(topics.RETIRE), self._on_retire))
@@ -47,18 +51,18 @@ class MembershipPort:
     def restart(self) -> None:
         """For a new `Tracker`, which has been told nothing."""
         self._words: dict[str, Array] = {}  # of one kind, only the last counts
-        self._retired = dict.fromkeys(self._absent, -np.inf)  # when each order came
+        self._retired = dict.fromkeys(self._absent, -math.inf)  # when each order came
         self._leaving, self._taken = False, 0
         self.roster: Roster | None = None  # the last that was published
         self._said: tuple[Roster, int] | None = None
         self._since = [0.0] * len(self._swarm.vehicles)
         self._follow(message_type(topics.AIRSPACE)())
-        if self.departing:
+        if self._departing:
             self.leave(True)
 
     def leave(self, leaves: bool) -> None:
         """Or join, if not."""
-        self._leaving = leaves or self.departing
+        self._leaving = leaves or self._departing
         self._say("flight", Instruction.LEAVE if self._leaving else Instruction.JOIN)
 
     def retire(self, vehicle: int) -> None:
@@ -68,17 +72,30 @@ class MembershipPort:
             self._retired[vehicle] = time.monotonic()
 
     def depart(self) -> None:
-        self.departing = True
-        self.leave(True)
+        """Its process is to end. If others may need its airspace, it first gives that up."""
+        if self._swarm.keeps_roll and len(self._swarm.vehicles) > 1 and self.roster is not None:
+            self._departing, self._departs_at = True, time.monotonic()
+            self.leave(True)
+
+    @property
+    def missed(self) -> bool:
+        """Whether it is departing, and others may still wait for it."""
+        return self._departing and not (self.roster and self.roster.may_switch_off)
+
+    def departed(self, blind: bool) -> bool:
+        """Whether it has done that, or cannot. Ask until it has."""
+        now = time.monotonic()
+        overdue = now - self._departs_at > (_FAREWELL if blind else _DEPARTURE)
+        return not self.missed or overdue or now - self._ticked_at > _FAREWELL
 
     def take(self) -> list[float]:
         """The instructions for this tick, end to end."""
-        self._taken = self._airspace.request
+        self._taken, self._ticked_at = self._airspace.request, time.monotonic()
         if not (self._words or self._retired):
             return []
-        rows, now = list(self._words.values()), time.monotonic()
+        rows = list(self._words.values())
         for vehicle, given in self._retired.items():
-            stale = self.roster is None and now - given > _FRESH
+            stale = self.roster is None and self._ticked_at - given > _FRESH
             word = Instruction.ABSENT if stale else Instruction.RETIRE
             rows.append(word.row(self._swarm.dimension, vehicle))
         self._words, self._retired = {}, {}
@@ -165,7 +182,7 @@ class MembershipPort:
     def _on_call(self, leaves: bool, _: Any, response: Any) -> Any:
         if leaves and self._frozen:
             response.message = _TOO_MANY
-        elif not leaves and self.departing:
+        elif not leaves and self._departing:
             response.message = "its tracker is ending"
         elif not leaves and self._airspace.grounded:
             response.message = "its `airspace` says that it is grounded; it joins as it takes off"

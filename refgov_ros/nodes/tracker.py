@@ -39,8 +39,6 @@ _SPARSE = 1.5  # periods between samples, beyond which a tick lies between them
 _DUE = 0.999  # periods after a tick; less than one, so that rounding skips none
 _GRACE = 3.0  # s after its start in which a quiet governor or source is no error
 _BRIDGE_SILENCE = 2.0  # s without `engaged`, which a living bridge repeats twice a second
-_DEPARTURE = 6.0  # s, at most, to brake and be heard; less than whoever stops us waits
-_STANDSTILL = 1.0  # s without a tick, which show that simulated time has stopped
 
 
 class TrackerNode(LoopNode):
@@ -76,7 +74,6 @@ class TrackerNode(LoopNode):
         self._orders = Orders(self, scenario, index, self._health, True, {*absent, *late})
         self.membership = MembershipPort(self, swarm, index, self._health, absent)
         self._boot_file = boot_file(vehicle.name) if real and swarm.keeps_roll else None
-        self._ticked_at, self._departs_by = -math.inf, math.inf  # on the monotonic clock
         self._start()
 
         accel_cmd = topics.resolved(topics.ACCEL_CMD, scenario, index)
@@ -117,23 +114,12 @@ class TrackerNode(LoopNode):
     def hold(self, held: bool) -> None:
         self._orders.hold(held)
 
-    def depart(self) -> None:
-        """Its process is to end. If others may need its airspace, it first gives that up."""
-        if self._peers and self._scenario.swarm.keeps_roll:
-            self.membership.depart()
-            self._departs_by = time.monotonic() + _DEPARTURE
-
     def departed(self) -> bool:
-        """Whether it has done that, or cannot. Ask until it has."""
-        roster, now = self.membership.roster, time.monotonic()
-        if not (self.membership.departing and self._state.known) or roster is None:
-            return True
-        blind = self._state.status == Status.ODOMETRY_LOST or now - self._ticked_at > _STANDSTILL
-        return roster.may_switch_off or blind or now > self._departs_by
+        """After `membership.depart`: whether it may end."""
+        return self.membership.departed(blind=self._state.status == Status.ODOMETRY_LOST)
 
     def close(self) -> None:
-        roster = self.membership.roster
-        if self.membership.departing and self._state.known and roster and not roster.may_switch_off:
+        if self.membership.missed:
             self.get_logger().warning(
                 "ending before all knew that it had left; if they wait for it, retire it"
             )
@@ -204,9 +190,8 @@ class TrackerNode(LoopNode):
             self._tick((), (), self._period)
 
     def _tick(self, position: Sequence[float], velocity: Sequence[float], wait: float) -> None:
-        self._ticked_at = time.monotonic()
         if not self._simulated:
-            self.alarm = self._ticked_at + wait
+            self.alarm = time.monotonic() + wait
         state, tracker = self._state, self._tracker
         assert self._input_clock.stamp is not None
         state.header.stamp = stamp_of(self._input_clock.stamp)

@@ -103,6 +103,7 @@ def test_that_all_leave_at_the_end_undoes_neither_an_arrival_nor_a_violation(jud
     said = [says("a", 3, LEFT, MEMBER), says("b", 3.5, LEFT, LEFT)]
     report = judge(cruise("a", (0, 0)) + cruise("b", (-1, 0)) + said, text=STILL)
     assert report["converged"] and report["left_out"] == []
+    assert judge(cruise("a", (0, 0)) + said[:1], "--vehicles=a", text=STILL)["converged"]
     report = judge(cruise("a", (0, 0)) + cruise("b", (-3, 0)) + said, text=STILL, status=1)
     assert report["violation"]["vehicle"] == "b"
 

@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from refgov_ros.control.separation.membership.roster import Standing
 from refgov_ros.control.status import Status
+from refgov_ros.nodes import membership
 from refgov_ros.nodes.boots import boot_file, next_boot
 from refgov_ros.nodes.tracker import TrackerNode
 from refgov_ros.scenario import from_mapping
@@ -142,10 +143,21 @@ def test_no_one_waits_for_an_absent_vehicle(probe, absent):
 
 def test_a_tracker_that_is_to_end_leaves_first(pair):
     tracker = pair.trackers["b"]
-    tracker.depart()
-    assert not tracker.departed() and not pair.call("/b/join").success
+    tracker.membership.depart()
+    assert tracker.membership.missed and not pair.call("/b/join").success
     pair.until_said("b", may_switch_off=True)
     assert tracker.departed() and pair.said["a"][-1].standings[1] == LEFT
+
+
+def test_it_ends_all_the_same_if_no_one_answers(probe, pair, monkeypatch):
+    pair.stop("a")
+    monkeypatch.setattr(membership, "_FAREWELL", 1e9)
+    monkeypatch.setattr(membership, "_DEPARTURE", 1e9)
+    (tracker := pair.trackers["b"]).membership.depart()
+    fly_for([pair.vehicles["b"]], 0.5)
+    assert not tracker.departed()
+    monkeypatch.setattr(membership, "_DEPARTURE", 0.0)
+    assert tracker.departed() and tracker.membership.missed
 
 
 def test_without_separation_it_answers_for_itself(probe):

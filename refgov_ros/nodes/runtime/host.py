@@ -111,11 +111,10 @@ class Host:
     def depart(self) -> None:
         """After `spin`. Other vehicles may fly on, unless this is a simulation."""
         trackers = [node for (kind, _), node in self._nodes.items() if kind == "tracker"]
-        if self._setup.simulated or not trackers:
+        if self._setup.simulated:
             return
         for tracker in trackers:
-            tracker.depart()
-        self._loop.spin_once(0.0)
+            tracker.membership.depart()
         while not all(tracker.departed() for tracker in trackers):
             self._loop.spin_once()
 
