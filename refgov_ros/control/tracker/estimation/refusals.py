@@ -27,7 +27,7 @@ class Refusals:
         self._began, self._rested = np.zeros((2, n))  # the times of the refusal, and of rest
         self._resting_place = np.zeros((n, d))
         self._dead = np.zeros(n, dtype=bool)  # the pose has not changed since the refusal
-        self._was_live = np.zeros(n, dtype=bool)  # and had noise or motion before it
+        self.was_live = np.zeros(n, dtype=bool)  # and had noise or motion before it
 
     def cause(self, row: int) -> str:
         return CAUSES[Fault(self.fault[row])].format(size=self._size[row])
@@ -40,7 +40,7 @@ class Refusals:
         self._doubt[new] = (self._gates.velocity + norm(sample.expected[1]) / 2)[new]
         self._began[new] = self._rested[new] = now
         self._resting_place[new] = sample.position[new]
-        self._dead[new], self._was_live[new] = True, was_live[new]
+        self._dead[new], self.was_live[new] = True, was_live[new]
 
     def end(self, rows: Mask) -> None:
         self.fault = self.fault * ~rows
@@ -70,7 +70,7 @@ class Refusals:
         # A hidden body is published where it was last seen, or at the origin, for as long as it is.
         at_origin = ~(position - self._origin).any(axis=1)
         far = norm(sample.surprise) > self._gate(sample)
-        hidden = self._dead & far & (self._was_live | at_origin)
+        hidden = self._dead & far & (self.was_live | at_origin)
         # A pose that never changed may be that of a vehicle that is not armed yet: try it often.
         patience = np.where(ever_changed, LASTING, RESTING)
         lasts = (now - self._began >= patience) & (now - self._rested >= RESTING)

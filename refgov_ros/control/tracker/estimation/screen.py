@@ -62,7 +62,10 @@ class Screen:
         repeated = freeze.repeated(sample.position, sample.fresh)
         afresh = sample.fresh & ~watched
         if some(refusals.fault):
-            refusals.end(refusals.over(now, sample, repeated, flown))
+            over = refusals.over(now, sample, repeated, flown)
+            # The step back from a jump is no sign that a source without noise has come alive.
+            freeze.excuse(over & (refusals.fault == Fault.JUMP) & ~refusals.was_live)
+            refusals.end(over)
             afresh = afresh | refusals.lasting(now, sample, repeated, freeze.step > 0)
             refusals.end(afresh)
         tested = sample.fresh & (refusals.fault == Fault.NONE.value) & ~afresh
