@@ -1,6 +1,7 @@
 """`refgov replay`, on recordings of simulations. Those of the live graph are in test/nodes."""
 
 import json
+from textwrap import dedent
 
 import pytest
 from bag_tools import CALM, answer, as_flown, edited, refgov, refusal, saved, write
@@ -117,3 +118,26 @@ def test_settings_that_would_have_been_unsafe_exit_1(flights, opening, tmp_path)
 
 def test_settings_for_other_vehicles_are_refused(calm):
     assert "must be those of the recording" in refusal("replay", calm.bag, "--scenario", "hexagon")
+
+
+def test_detours_and_a_sick_vehicle_match(tmp_path):
+    text = """
+        version: 1
+        duration: 3
+        defaults: {cost: {target: [1, 1]}, tracker: {rate: 25}, limits: {accel: 4}}
+        vehicles:
+          a: {start: [0, 0], sim: {disturbance: [1, 0]}}
+          b: {start: [1, 0]}
+          c: {start: [2, 0]}
+          d: {start: [3, 0], cost: {target: [0, 2]}}
+        graph: line
+        governor: {timeout: 0.3}
+        network: {delay: 0.06, jitter: 0.05}
+        events:
+          - {at: 0.3, stop_governor: b}
+          - {at: 0.3, stop_governor: c}
+          - {at: 1.6, start_governor: b}
+          - {at: 2.2, start_governor: c}
+    """
+    answer("simulate", saved(tmp_path / "s.yaml", dedent(text)), "--out", tmp_path / "bag")
+    assert answer("replay", tmp_path / "bag")["matches"]

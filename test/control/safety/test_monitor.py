@@ -44,3 +44,29 @@ def test_twin_larger_errors_are_seen_and_named(errors, key):
     blamed, monitor = watch(vehicle(*CASES[0]), **errors)
     row = int(monitor.excess.argmax())
     assert blamed.mean() > 0.25 and monitor.excess[row] > 0 and key in monitor.cause(row)
+
+
+def excesses(pushes, seconds):
+    """At every tick, of a vehicle that feels 3 m/s^2 too much in these spans of time."""
+    swarm = alone(vehicle(*CASES[0]))
+    monitor, found = Monitor(swarm, [0], Margins(swarm, [0])), []
+    position, velocity, rest = np.zeros((3, 1, 2))
+    for t in np.arange(0, seconds, TICK):
+        push = np.array([3.0, 0]) * any(start <= t < end for start, end in pushes)
+        due = monitor.add(velocity, rest, np.zeros(1), TICK)
+        position, velocity = position + TICK * (velocity + TICK / 2 * push), velocity + TICK * push
+        if due:
+            monitor.check(position, velocity, rest, position, TICK)
+        found.append(monitor.excess[0])
+    return np.array(found)
+
+
+@pytest.mark.parametrize("end", [1.3, 20])
+def test_the_excess_of_a_first_push_lasts_as_long_as_that_and_ends_soon_after(end):
+    excess = excesses([(1, end)], end + 4)
+    assert excess[round(1.5 / TICK) : round((end + 0.5) / TICK)].min() > 0 and excess[-1] == 0
+
+
+def test_that_of_a_push_that_comes_again_is_back_at_once_and_only_fades():
+    excess = excesses([(1, 3), (9, 9.3)], 19)
+    assert excess[round(8.9 / TICK)] == 0 and excess[round(9.4 / TICK) :].min() > excess.max() / 3
