@@ -13,6 +13,7 @@ from refgov_ros.control.costs import Costs
 from refgov_ros.control.governor.consensus import Consensus
 from refgov_ros.control.governor.law import Decision, Situation
 from refgov_ros.control.governor.progress import Progress
+from refgov_ros.control.governor.robust import stranded
 from refgov_ros.control.governor.robust.braking_course import BrakingCourse
 from refgov_ros.control.governor.robust.common_point import CommonPoint
 from refgov_ros.control.governor.robust.course import Course, Way
@@ -94,10 +95,24 @@ class RobustLaw:
         if (routes := self._routes) is not None and some(routes.detours):
             bent = unit(routes.waypoint - seen.reference)
             way = way._replace(ahead=np.where(routes.detours[:, None], bent, ahead))
-        velocity, wish = self._course.steer(now, dt, seen, way)
+        velocity, wish = self._steer(now, dt, seen, way)
         wish = wish * self._insistence(remaining)[:, None]
         status = np.where(common_point.impossible, Status.INFEASIBLE.value, self._status)
         return Decision(velocity, common_point.point, status, wish)
+
+    def _steer(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Array, Array]:
+        """A formation files past a stranded peer. In shape, each would wait for one it blocks."""
+        course, peers = self._course, self._margins.peers
+        if peers is None:
+            return course.steer(now, dt, seen, way)
+        place = peers, self._swarm, seen.reference, self._to_slot
+        if not some(files := stranded.hindered(*place, course.needs_room)):
+            return course.steer(now, dt, seen, way)
+        way = way._replace(in_formation=way.in_formation & ~files)
+        velocity, wish = course.steer(now, dt, seen, way)
+        if course.needs_room and self._routing is None:
+            velocity = velocity * np.where(files, stranded.in_file(*place), 1.0)[:, None]
+        return velocity, wish
 
     def _insistence(self, remaining: Array) -> Array:
         """(n,): the times that a vehicle counts its way, so that those in it give more room.

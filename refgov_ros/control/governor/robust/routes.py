@@ -11,6 +11,7 @@ from refgov_ros.control.arrays import NEAR_ZERO, Array, Indices, Mask, dot, norm
 from refgov_ros.control.geometry.directions import compass, frames
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.governor.robust.course import Way
+from refgov_ros.control.governor.robust.stranded import in_company, stranded
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
 
@@ -23,6 +24,7 @@ _LATER = 3.0  # the same for the second leg, which can still be bent
 _GIVE = 0.3  # of its radius, by which a peer is expected to step aside
 _SOFT = 0.6  # the weight of such a peer, against that of an obstacle
 _WALL = 0.7  # and that of a wall
+_STRANDED = 3.0  # and that of a stranded peer, if speed needs room: others must get past it too
 # A vehicle that does not need room:
 _AMPLE = 1.25  # radii from a ball's centre, beyond which it has nothing to gain
 _CAUTION = 0.3  # the weight that it gives to less
@@ -105,10 +107,15 @@ class Routes:
                 (axes, np.ones(peers.position[rows].shape) / self._swarm.stretch**2), axis=1
             )
             sizes = (self._swarm.separation + peers.clearance[rows]) * (1 - _GIVE * yields)
+            stays = stranded(peers, self._swarm)[rows]
+            # Those that fly along with us go round it too, and are not to be overtaken for that.
+            company = in_company(peers.wish[rows], ends[1] - ends[0])
+            present = present & ~(company & stays.any(axis=1, keepdims=True))
+            hard = np.where(stays & self._needs_room, _STRANDED, 1.0)
             radii, firm = np.hstack((radii, sizes)), np.hstack((firm, present & ~yields))
             # A peer that would make way is worth a small detour only, and none after a wait.
             soft = np.where(waited % 2 > 0.5, 0.0, _SOFT)[:, None]
-            weight = np.hstack((weight, present * np.where(yields, soft, 1.0)))
+            weight = np.hstack((weight, present * np.where(yields, soft, hard)))
         offsets = centers - ends[:, :, None]
         toward = offsets * axes
         apart = dot(toward, offsets)

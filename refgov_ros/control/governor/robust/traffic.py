@@ -18,6 +18,7 @@ from refgov_ros.control.governor.robust import avoidance, roundabout
 from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
 from refgov_ros.control.governor.robust.course import Way
 from refgov_ros.control.governor.robust.right_of_way import RightOfWay
+from refgov_ros.control.governor.robust.stranded import stranded
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import Pace
 from refgov_ros.control.separation.peer_table import PeerTable
@@ -52,7 +53,8 @@ class Traffic:
     def standing(self, way: Way, cruise: Array) -> Mask:
         """`Course.standing`, for vehicles that would like to fly at `cruise` (n,)."""
         slow = norm(self._peers.velocity) <= _SLOW * cruise[:, None]
-        return slow & (self._peers.peer >= 0) & (way.waited > _BLOCKED)[:, None]
+        blocks = slow & (self._peers.peer >= 0) & (way.waited > _BLOCKED)[:, None]
+        return blocks | stranded(self._peers, self._swarm)
 
     def course(
         self, reference: Array, way: Way, cruise: Array, brakes: Brakes

@@ -1,5 +1,7 @@
 """A graph of the whole free space: sparse in the open, and dense along the obstacles."""
 
+from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +53,33 @@ class Roadmap:
         a, b = _pairs([layer.points for layer in layers])
         free = space.joins(self.points[a], self.points[b], self.room[a], self.room[b])
         self._ends = a[free], b[free]
-        self.labels = connected_components(self._graph(np.ones(free.sum())), directed=False)[1]
+        self.labels = self._parts()
+
+    def narrowed(
+        self, space: FreeSpace, past: Callable[[Array, Array], Array], more: Array
+    ) -> "Roadmap":
+        """A copy for a `space` with further obstacles, which leave the room `past` along segments.
+        `more` (m, d) are points round those, to become nodes."""
+        made, (a, b) = copy(self), self._ends
+        more, room = space.eased(more, 2 * space.squeeze + space.tolerance)
+        more, room = more[room > space.squeeze], room[room > space.squeeze]
+        points = np.vstack((self.points, more))
+        room = np.concatenate((np.minimum(self.room, past(self.points, self.points)), room))
+        kept = past(points[a], points[b]) > space.squeeze
+        free = room > space.squeeze
+        number = np.cumsum(free) - 1
+        kept &= free[a] & free[b]
+        made.space, made.points, made.room = space, points[free], room[free]
+        made._tree, count = cKDTree(made.points), len(made.points)
+        new = np.repeat(np.arange(count - len(more), count), min(2 * _LINKS, count))
+        near = made._tree.query(more, min(2 * _LINKS, count))[1].ravel() if len(more) else new
+        joined = space.joins(made.points[new], made.points[near], made.room[new], made.room[near])
+        made._ends = (
+            np.append(number[a[kept]], new[joined]),
+            np.append(number[b[kept]], near[joined]),
+        )
+        made.labels = made._parts()
+        return made
 
     def weighted(self, slowness: Array) -> csr_matrix:
         """The graph for `field`, with metres that count `slowness` (nodes,) times."""
@@ -103,6 +131,10 @@ class Roadmap:
         while field.toward[chain[-1]] >= 0:
             chain.append(field.toward[chain[-1]])
         return np.vstack((start, self.points[chain], field.goal))
+
+    def _parts(self) -> Indices:
+        graph = self._graph(np.ones(len(self._ends[0])))
+        return np.asarray(connected_components(graph, directed=False)[1])
 
     def _graph(self, weights: Array) -> csr_matrix:
         return csr_matrix((weights, self._ends), shape=(len(self.points),) * 2)

@@ -20,7 +20,10 @@ from refgov_ros.control.governor.robust.routing.notices import (
     NoticeBoard,
     Plan,
 )
+from refgov_ros.control.governor.robust.routing.obstructions import Obstructions
 from refgov_ros.control.governor.robust.routing.reach import Member
+from refgov_ros.control.governor.robust.routing.roadmap import Roadmap
+from refgov_ros.control.governor.robust.stranded import stranded
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import pace
 from refgov_ros.control.swarm import Swarm
@@ -43,6 +46,8 @@ class Routing:
         self.board = NoticeBoard(swarm, self._indices, boot)
         self._round_trip = _NEWS_PERIODS * (len(swarm.vehicles) + _REVIEWS) / swarm.law.rate
         self._navigators = [self._navigator(row) for row in range(len(self._indices))]
+        self._obstructions = [Obstructions() for _ in self._indices]
+        self._stranded: list[set[int]] = [set() for _ in self._indices]
         self._destinations: dict[int, Destination] = {}
         self._others: dict[int, list[Notice]] = {}  # of the rows that are due for a review
         self._left = np.zeros(len(self._indices))  # metres of its route, at its last review
@@ -56,6 +61,7 @@ class Routing:
         for row in np.flatnonzero(rows).tolist():
             self._navigators[row] = self._navigator(row)
             self._destinations.pop(row, None)
+            self._stranded[row] = set()
 
     def walls(self, now: float, due: Mask, seen: Situation, agreed: Projection) -> Walls:
         """What keeps the common point where every slot can be reached. `agreed` is the last answer
@@ -153,7 +159,8 @@ class Routing:
         destination, navigator = self._destinations[row], self._navigators[row]
         roadmap = self._atlas.roadmap(self._indices[row], destination.detail)
         free = bool(seen.free[row] or seen.starting[row])
-        others = others + self._silent(row, others)
+        ends = np.array([seen.reference[row], destination.point])
+        roadmap, others = self._round_stranded(row, roadmap, ends, others)
         blocked = waited > (_HOLDING_BLOCKED if self._holds else _BLOCKED)
         own = seen.reference[row], seen.velocity[row], destination.point, seen.offset[row]
         idle = IMMOVABLE if seen.binds[row] else UNFIT if seen.weighs[row] else GONE
@@ -163,12 +170,31 @@ class Routing:
             self._orders[row] = orders
             self.board.post(row, now, orders, *(news or navigator.told(now)))
 
-    def _silent(self, row: int, heard: list[Notice]) -> list[Notice]:
-        """Notices for the peers that send none, and that the tracker knows cannot make way."""
+    def _round_stranded(
+        self, row: int, roadmap: Roadmap, ends: Array, heard: list[Notice]
+    ) -> tuple[Roadmap, list[Notice]]:
+        """The roadmap to plan on, and the notices of those that are not obstacles on it."""
         if (peers := self._margins.peers) is None:
-            return []
-        silent = (peers.peer[row] >= 0) & (peers.yields[row] == 0)
-        silent &= ~np.isin(peers.peer[row], [notice.owner for notice in heard])
+            return roadmap, heard
+        swarm, who = self._swarm, peers.peer[row]
+        idle = (who >= 0) & (peers.yields[row] == 0)
+        stays = stranded(peers, swarm)[row] | (idle & np.isin(who, list(self._stranded[row])))
+        self._stranded[row] = set(who[stays].astype(int).tolist())
+        # The last plan of one that has died would fly on, until its notice expired.
+        heard = [notice for notice in heard if notice.owner not in self._stranded[row]]
+        if stays.any():
+            order = np.flatnonzero(stays)[who[stays].argsort()]
+            kept = peers.clearance[row, order, None] + self._atlas.standoffs[self._indices[row]]
+            balls = peers.position[row, order], swarm.separation * swarm.stretch + kept
+            if (narrowed := self._obstructions[row].roadmap(roadmap, *balls, ends)) is not None:
+                roadmap, idle = narrowed, idle & ~stays
+        return roadmap, heard + self._silent(row, idle, heard)
+
+    def _silent(self, row: int, idle: Mask, heard: list[Notice]) -> list[Notice]:
+        """Notices for those that send none, of the `idle` (peers,) that cannot make way."""
+        peers = self._margins.peers
+        assert peers is not None
+        silent = idle & ~np.isin(peers.peer[row], [notice.owner for notice in heard])
         return [
             Notice(
                 int(peer),
