@@ -1,7 +1,7 @@
-# What a vehicle has been told in flight. Its tracker and its governor each keep a copy, so that
-# either can restart without forgetting. An empty field was never ordered.
+# What a vehicle has been told in flight. Its tracker and its governor each say so, once they have
+# learned what was ordered before they started. An empty field was never ordered.
 
-uint64 author                 # random, so that a node knows its own copy
+uint64 author                 # random, and new at every start of a node
 float64[] target
 float64[] offset
 bool[<=1] hold

@@ -2,7 +2,7 @@
 # Vectors have the scenario's dimension and lie in its frame. Units are SI.
 
 std_msgs/Header header        # on the vehicle's own clock; the same as on this tick's accel_cmd
-uint64 boot                   # random, and new at every start of the tracker
+uint64 boot                   # rises from one start of the tracker to the next
 uint64 tick                   # 0, 1, 2, ... within a boot
 float64 time                  # the tracker's own count of seconds; it never falls within a boot
 
@@ -26,4 +26,4 @@ float64[] measured_velocity
 float64 request_time          # the `time` from which the request below counts
 float64[] request_velocity    # both empty unless the governor has spoken since the last tick
 float64[] request_wish
-float64[] mail                # the Separation messages taken since the last tick, end to end
+float64[] mail                # Separation messages and instructions; see interfaces.ticks.pack_mail
