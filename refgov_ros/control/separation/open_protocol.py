@@ -102,7 +102,9 @@ class OpenProtocol(PairProtocol):
         rows, peers, inbox = super()._admit(inbox, own, located)
         at, term = (rows, peers), inbox[:, TERM]
         self.woken[rows[inbox[:, AWAKE] > 0]] = True
-        if some(back := self.detached[at] & (term > self.terms[at])):
+        # A keeper that has restarted would otherwise stop us until it had answered.
+        lapsed = self.detached[at] | (self._proposes[at] & self._settled[at])
+        if some(back := lapsed & (term > self.terms[at]) & self._swarm.keeps_roll):
             self._take_up((rows[back], peers[back]), inbox[back], own)
         taken = ~self.detached[at] & (term >= self.terms[at])
         self.terms[rows[taken], peers[taken]] = term[taken]
@@ -110,7 +112,7 @@ class OpenProtocol(PairProtocol):
 
     def _take_up(self, at: At, inbox: Array, own: Own) -> None:
         """A peer in a new term stands still until it has a plane with us. So one that is clear of
-        us both serves until then. While there is none, we keep the old and do not answer."""
+        us both serves until then. While there is none, a detached pair keeps its old one."""
         other = Presence.unpack(messages.presence_of(inbox, self._swarm.dimension))
         pairs = self._pairs(at, own)._replace(other=other)
         plane, roomy = placement.square(pairs, self._swarm)

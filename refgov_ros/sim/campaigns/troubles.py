@@ -18,10 +18,10 @@ _FAMILY = 14
 _ACCEL, _SPEED, _RAMP = (3.0, 8.0), (1.5, 3.0), (0.1, 0.4)  # m/s^2, m/s, s
 _WIDEST_BOUNDS = {"disturbance": 0.1, "position_error": 0.003, "velocity_error": 0.01}
 _LEASE, _LOSS, _DELAY = (1.0, 2.0), 0.2, 0.05  # s, a share, and s at most
-_TRACKER_RATE = 50  # Hz
+_TRACKER_RATE, _GOVERNOR_RATES = 40, (10, 20)  # Hz
 _SPACING, _WAY = (2.0, 4.0), (6.0, 14.0)  # times the least; and m that the swarm flies
-_ONSET, _ABSENCE = (0.0, 6.0), (0.3, 6.0)  # s
-_TO_LAND, _TO_LEAVE = 4.0, 2.0  # s that a vehicle is given, before the next event of its own
+_ONSET, _ABSENCE = (0.0, 5.0), (0.3, 5.0)  # s
+_TO_LAND, _TO_LEAVE = 3.0, 2.0  # s that a vehicle is given, before the next event of its own
 _MOST_TROUBLED = 4
 _FATES = ("dies", "lands", "never_on", "restarts", "cut_off")
 _LOOK, _ARRIVED = 1.0, 0.1  # s between looks; and m from its slot, beyond its deviation
@@ -37,11 +37,12 @@ def troubles(seed: int) -> Scenario:
     delay = random.uniform(0, _DELAY)
     document: Document = {
         "version": 1,
-        "duration": 60,
+        "duration": 45,
         "seed": seed,
         "separation": SEPARATION,
         "lease": random.uniform(*_LEASE),
         "graph": str(random.choice(["ring", "line", "complete"])),
+        "governor": {"rate": int(random.choice(_GOVERNOR_RATES))},
         "network": {"loss": _LOSS, "delay": delay, "jitter": delay / 2},
         "defaults": {"cost": {"target": target}, **_vehicle(random, d)},
         "vehicles": {name: {"start": np.zeros(d)} for name in names},

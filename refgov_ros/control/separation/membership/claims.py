@@ -18,8 +18,8 @@ _IN_FORCE = 8  # claims at most
 _QUICKEST_ECHO = 3  # governor periods
 _FORGETTING = 0.1  # of a slow echo, at each quicker one
 _FORESIGHT = 1.3  # times the wait for an echo, for which a claim is to last
-_BRAKING = 0.7  # of `limits.accel`: about what a stop may use
-_SWERVE = 0.15  # of the way that a stop takes, kept all round
+_BRAKING = 0.8  # of `limits.accel`: about what a stop may use
+_SWERVE = 0.1  # of the way that a stop takes, kept all round
 _GROWTH = 0.3  # of the reach beyond the clearance, likewise
 _SPARE_CLEARANCE, _SPARE_SEPARATION = 0.1, 0.02  # and of these, so that noise needs no new claim
 _USED_UP = 0.5  # of that spare, and
@@ -87,15 +87,19 @@ class Claims:
         points, reach = footprint
         lasting = _FORESIGHT * self._echo_time + self._period
         if self._brakes:
-            change = limit(aims - velocity, self._accel * (lasting + self._timeout))
-            speed = np.maximum(norm(velocity), norm(velocity + change).max(axis=0))
-            stopping = self._timeout + self._ramp + speed / (_BRAKING * self._accel)
-            travel = (velocity + change / 2) * lasting[:, None] + change * stopping[:, None]
-            spare = _SWERVE * speed * stopping
+            # A failsafe would go on with the last acceleration.
+            pushing = lasting + self._timeout
+            gain = self._accel * pushing * np.minimum(lasting / (self._ramp + lasting / 2), 1.0)
+            change = limit(aims - velocity, gain)
+            speed = norm(velocity + change)
+            lag = np.maximum(self._timeout, self._ramp / 2)
+            stop = (velocity + change) * (lag + speed / (2 * _BRAKING * self._accel))[..., None]
+            travel = (velocity + change / 2) * lasting[:, None] + stop
+            spare = _SWERVE * norm(stop).max(axis=0)
         else:
             travel, spare = aims * lasting[:, None], norm(aims).max(axis=0) * self._trailing
         spare = spare + self.spare + _GROWTH * np.maximum(reach - self._clearance, 0.0)
-        return enclosing(np.hstack((points, points[:, -1:] + travel.swapaxes(0, 1))), reach + spare)
+        return enclosing(np.hstack((points, points[:, :1] + travel.swapaxes(0, 1))), reach + spare)
 
     def make(self, now: float, rows: Mask, newest: Array, wanted: Array, number: Array) -> Mask:
         """Claim `wanted` (n, 1 + d) where the `newest` does not serve. Returns where it did."""
