@@ -4,11 +4,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from refgov_ros.backends.steps import RequestRefused
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.geometry.clutter import Clutter
 from refgov_ros.control.geometry.fence import gathered
 from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm, Vehicle
+from refgov_ros.scenario.autopilot import Autopilot
+
+UNEVEN_GROUND = 3.0  # m from `autopilot.ground`, besides the error of the estimate
 
 
 def conflicts(
@@ -45,3 +49,21 @@ def conflicts(
         needed = apart - spare_between(there - nearest, swarm) + doubt(vehicle) + doubt(other)
         if apart < needed:
             yield f"{apart:.2f} m from {other.name} ({needed:.2f} m needed)"
+
+
+def require_plausible_ground(vehicle: Vehicle, autopilot: Autopilot, z: float) -> None:
+    """A wrong height of the frame shifts the fence, and shows nowhere but on the ground."""
+    expected = autopilot.ground
+    if abs(z - expected) <= UNEVEN_GROUND + vehicle.bounds.position_error:
+        return
+    advice = "check the frame of its position"
+    if (origin := autopilot.origin) is not None and not autopilot.shared_frame:
+        altitude = origin.altitude + z - expected
+        advice = (
+            "`origin.altitude` is above mean sea level, not the ellipsoid, and by this "
+            f"vehicle it is {altitude:.1f}"
+        )
+    raise RequestRefused(
+        f"on the ground the vehicle is at z = {z:.1f} m, not {expected:g} m: "
+        f"{advice}. If the ground does lie there, set `autopilot.ground`"
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refgov_ros.backends.airspace import conflicts
+from refgov_ros.backends.airspace import conflicts, require_plausible_ground
 from refgov_ros.backends.authority import Authority, State
 from refgov_ros.backends.link import LinkStatus, VehicleLink, VehicleState
 from refgov_ros.backends.room import Room
@@ -29,7 +29,7 @@ BRAKING_TIME = 3.0  # s, after the end of any certified stop
 CLIMBING_TIME = 90.0  # s
 HOVER_SPEED = 0.5  # m/s
 NEAR = 0.3  # m within which a vehicle is at a point
-UNEVEN_GROUND = 3.0  # m from `autopilot.ground`, besides the error of the estimate
+_DEPARTURE_TIME = 2.0  # s for the others to hear that it has left; a shutdown cannot wait long
 
 
 @dataclass(eq=False)
@@ -68,7 +68,7 @@ class Procedures:
             return "already armed"
         if self._status.airborne:
             raise RequestRefused("already in the air")
-        self._require_plausible_ground(here[2])
+        require_plausible_ground(self.vehicle, self.autopilot, here[2])
         climb = self._top(here)[2] - here[2]
         yield from perform(self.link.preflight(climb if climb > NEAR else None))
         yield from perform(self.link.arm())
@@ -106,9 +106,12 @@ class Procedures:
         if authority.state is State.ENGAGED:
             return "already engaged"
         if self.swarm.dimension == 3 and self._stood_at is not None:
-            self._require_plausible_ground(self._stood_at)  # its pilot may have armed it
+            # Its pilot may have armed it.
+            require_plausible_ground(self.vehicle, self.autopilot, self._stood_at)
         yield from perform(self.link.preflight(None))
-        others = yield from self._survey()
+        others = yield from self._survey(with_room=self.swarm.lease > 0)
+        if self.swarm.lease and not self.room.granted:  # it would offer no motion to follow
+            raise RequestRefused(f"not in the swarm yet: {self.room.lacking()}")
         yield from self._fit_to_engage(others)
         if authority.state is State.STANDBY:
             authority.prime(self.now)
@@ -146,6 +149,10 @@ class Procedures:
         yield from self._brake()
         self._release()
         yield from perform(self.link.leave())
+        if self.room.negotiated and self._stays():
+            # The tracker cannot do this by itself later, if its odometry ends with the bridge.
+            self.room.depart()
+            yield from wait_until(lambda: self.room.may_switch_off, _DEPARTURE_TIME)
         return "left to the autopilot"
 
     def _state(self) -> VehicleState:
@@ -166,7 +173,7 @@ class Procedures:
         if self._status.armed is False:
             lapsed = " any more, as happens when no take-off follows soon" * self._lapsed
             raise RequestRefused(f"not armed{lapsed}; call `arm` first")
-        self._require_plausible_ground(ground[2])
+        require_plausible_ground(self.vehicle, self.autopilot, ground[2])
         top = self._top(ground)
         if top[2] - ground[2] <= NEAR:
             raise RequestRefused(
@@ -226,23 +233,6 @@ class Procedures:
 
         return self.room.reserving(np.array([x, y, min(z, self.autopilot.ground)]), unmoved)
 
-    def _require_plausible_ground(self, z: float) -> None:
-        """A wrong height of the frame shifts the fence, and shows nowhere but on the ground."""
-        expected = self.autopilot.ground
-        if abs(z - expected) <= UNEVEN_GROUND + self.vehicle.bounds.position_error:
-            return
-        advice = "check the frame of its position"
-        if (origin := self.autopilot.origin) is not None and not self.autopilot.shared_frame:
-            altitude = origin.altitude + z - expected
-            advice = (
-                "`origin.altitude` is above mean sea level, not the ellipsoid, and by this "
-                f"vehicle it is {altitude:.1f}"
-            )
-        raise RequestRefused(
-            f"on the ground the vehicle is at z = {z:.1f} m, not {expected:g} m: "
-            f"{advice}. If the ground does lie there, set `autopilot.ground`"
-        )
-
     def _fit_to_engage(self, others: dict[str, Array]) -> Steps:
         yield from wait_until(lambda: _slow(self._state(), HOVER_SPEED), PATIENCE)
         state = self._state()
@@ -270,6 +260,14 @@ class Procedures:
         state, ours = self._status.state, self.authority.state is not State.STANDBY
         lagging = ours and state is not None and not _slow(state, HOVER_SPEED)
         return self.authority.resting and not lagging
+
+    def _stays(self) -> bool:
+        """Whether it stands or hovers, and no take-off or landing is to move it on."""
+        if self._status.trouble or not _slow(state := self._state(), HOVER_SPEED):
+            return False
+        reserve = self.room.need.reserve if self.room.need else ()
+        there = NEAR + self.vehicle.bounds.tracking_error
+        return not reserve or bool(abs(reserve[2] - state.position[2]) <= there)
 
     def _release(self) -> None:
         self.authority.release("" if self.authority.resting else "it did not come to rest")

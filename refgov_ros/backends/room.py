@@ -44,7 +44,7 @@ class Room:
         self._request = secrets.randbits(62)
         self._roster: Roster | None = None
         self._answers = 0  # the request that `_roster` takes into account
-        self._standing_since = math.inf
+        self._standing_since, self.departed = math.inf, False
         self.places: dict[str, Array] = {}  # where those who are `away` were last, while `waiting`
 
     def hear(self, request: int, roster: Roster) -> None:
@@ -59,6 +59,8 @@ class Room:
 
     def observe(self, status: LinkStatus, in_use: bool, now: float) -> None:
         """Follow take-offs and landings, whoever makes them. `in_use` is while we may fly it."""
+        if self.departed:
+            return
         if status.trouble or status.state is None:
             self._standing_since = math.inf
         elif status.airborne:
@@ -88,6 +90,11 @@ class Room:
     def release(self) -> None:
         """End any reservation, in the air."""
         self._state(grounded=False)
+
+    def depart(self) -> None:
+        """The bridge is ending, and the vehicle stays where it is: it is out of the flight."""
+        self.departed = True
+        self._state(grounded=True)
 
     @property
     def grounded(self) -> bool:

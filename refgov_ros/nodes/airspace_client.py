@@ -51,7 +51,7 @@ class AirspaceClient:
             self._states = None
         if self._room.may_switch_off and need is not self._announced:
             self._announced = need
-            self._log.info("on the ground, and the others know it: it may be switched off")
+            self._log.info("the others know that it has left: it may be switched off")
 
     def _see(self, state: Any) -> None:
         if len(state.nearby) == self._blank.size:

@@ -209,6 +209,6 @@ class BridgeNode(Node):
                 executor.spin_once(self._period)
         finally:
             executor.remove_node(self)
-        if not leaving.success:
+        if not (leaving.success or self._bridge.room.departed):
             cause = leaving.message or "it took too long"
             self.get_logger().warning(f"no orderly hand-over, so the failsafe acts: {cause}")

@@ -13,6 +13,7 @@ from refgov_ros.control.swarm import Swarm, Vehicle
 from refgov_ros.control.tracker.statuses import Condition
 
 _AT_REST = 0.05  # m/s, beyond the error of the estimate
+_WANDER = 0.2  # of `bounds.tracking_error` a second: an autopilot never hovers quite still
 _MEMORIES = 3  # of a velocity from positions, in which it forgets that it began from zero
 
 
@@ -24,6 +25,7 @@ class Participation:
     def __init__(self, swarm: Swarm, vehicles: Sequence[Vehicle]) -> None:
         n, self._leased = len(vehicles), swarm.lease > 0
         self._rest = np.array([_AT_REST + own_errors(v).velocity for v in vehicles])
+        self._rest += np.array([_WANDER * v.bounds.tracking_error for v in vehicles])
         self._settling = np.array([v.command_timeout + _MEMORIES * memory(v) for v in vehicles])
         self.starting, self.leaving, self.reserving = np.zeros((3, n), dtype=bool)
         self.stopped = np.ones(n, dtype=bool)  # it is not starting, or has come to rest

@@ -7,7 +7,7 @@ from mock_autopilot import GOOD_ESTIMATE, ORIGIN, MockAutopilot
 from pymavlink.dialects.v20 import ardupilotmega as mav
 from test_bridge_refusals import refusal
 
-from refgov_ros.backends import procedures
+from refgov_ros.backends import airspace
 from refgov_ros.backends.authority import State
 from refgov_ros.backends.mavlink import streams
 from refgov_ros.backends.mavlink.frames import LocalFrame
@@ -121,7 +121,7 @@ def test_a_height_above_the_ellipsoid_is_noticed_on_the_ground(airfield, kind):
 
 
 def test_unnoticed_it_would_take_the_vehicle_above_the_fence(airfield, monkeypatch):
-    monkeypatch.setattr(procedures, "UNEVEN_GROUND", np.inf)
+    monkeypatch.setattr(airspace, "UNEVEN_GROUND", np.inf)
     field = airfield(mapping(top=ELLIPSOID), flying=False)
     field.do("arm")
     field.craft.bridge.request("takeoff")
