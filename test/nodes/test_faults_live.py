@@ -41,6 +41,8 @@ ORDEAL = small(
         {"at": 11, "target": [3, 0]},
         {"at": 14, "start_governor": "b"},
         {"at": 16, "restart_tracker": "c"},
+        {"at": 23, "power_off": "b"},
+        {"at": 24, "power_on": "b"},
     ],
 )
 
@@ -89,6 +91,7 @@ def test_the_events_stop_start_and_hold_the_nodes(said):
     boots = {topic: len({state.boot for state in states}) for topic, states in said.items()}
     assert {topic for topic in boots if boots[topic] > 1} == {
         "/b/governor_state",
+        "/b/tracker_state",
         "/c/tracker_state",
     }
     assert {s.status for s in said["/b/tracker_state"] if 11 < s.time < 14} == {Status.STALE}
@@ -98,11 +101,19 @@ def test_the_events_stop_start_and_hold_the_nodes(said):
     assert len({tuple(state.reference) for state in held}) == 1
 
 
+def test_a_vehicle_that_is_off_is_silent_and_comes_back_with_its_orders(ordeal, said):
+    ticks = said["/b/tracker_state"]
+    times = np.array([stamp(tick) - stamp(ticks[0]) for tick in ticks])
+    assert times[times > 22.99][0] == pytest.approx(24, abs=1e-3)
+    assert {tuple(s.target) for s in said["/b/governor_state"][-95:]} == {(3, 0)}
+    assert ordeal.summary["warnings"] == ordeal.summary["left_out"] == []
+
+
 def test_the_untouched_recording_replays(ordeal):
     done = refgov("replay", ordeal.bag, "--json")
     result = json.loads(done.stdout)
     assert done.returncode == 0 and result["matches"] and result["max_error"] <= 1e-9
-    assert result["ticks"]["tracker"] == pytest.approx(3 * 1701, abs=3)
+    assert result["ticks"]["tracker"] == pytest.approx(3 * 1701 - 50, abs=3)
 
 
 def test_an_altered_command_is_the_first_difference(ordeal, tmp_path):

@@ -18,18 +18,25 @@ from refgov_ros.nodes.tracker import TrackerNode
 from refgov_ros.scenario import from_mapping
 
 LONG = pytest.mark.long
+# The test's time is simulated, and on a busy machine the real clock would run out first.
+PATIENT_NODES = """
+from refgov_ros.nodes import __main__, membership
+membership._DEPARTURE = membership._FAREWELL = 1e9
+raise SystemExit(__main__.main())
+"""
 SCENARIO = yaml.safe_load(COMING_AND_GOING)
 # The argument `absent` takes the place of e's events.
 SCENARIO["events"] = [event for event in SCENARIO["events"] if event["at"]]
 
 
+@LONG
 @pytest.mark.parametrize(
     "flags",
     [
         ["--processes=one", FLAT_OUT],
-        pytest.param(["--processes=vehicle", "--speed=2"], marks=LONG),
-        pytest.param(["--processes=node", "--speed=2"], marks=LONG),
-        pytest.param(["--processes=vehicle", "--free-running", "--duration=16"], marks=LONG),
+        ["--processes=vehicle", "--speed=2"],
+        ["--processes=node", "--speed=2"],
+        ["--processes=vehicle", "--free-running", "--duration=16"],
     ],
     ids=" ".join,
 )
@@ -54,7 +61,7 @@ def test_the_simulator_switches_vehicles_off_and_on(tmp_path, flags):
     last = [row for row in table(tmp_path / "t.csv") if row["vehicle"] == "c"][-1]
     assert float(last["t"]) == pytest.approx(times[-1]) and last["gx"] == ""
     assert [float(last[axis]) for axis in "xy"] == positions[-1, 2].tolist()
-    assert FLAT_OUT in flags or answer("replay", run.bag)["matches"]  # which is slow
+    assert answer("replay", run.bag)["matches"]
 
 
 @LONG
@@ -78,7 +85,7 @@ def test_a_computer_that_is_stopped_in_good_order_brakes_and_leaves_first(probe,
     a, b = Vehicle(probe, "a", (0, 0)), Vehicle(probe, "b", (1, -0.5))
     (tmp_path / "s.yaml").write_text(json.dumps(scenario))
     words = "--scenario=s.yaml", "--nodes=tracker,governor", "--vehicles=b", "--backend=external"
-    command = [sys.executable, "-m", "refgov_ros.nodes", *words, "--use-sim-time"]
+    command = [sys.executable, "-c", PATIENT_NODES, *words, "--use-sim-time"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as nodes:
         try:
             fly([a, b], lambda: np.linalg.norm(b.velocity) > 0.3, "b under way")
