@@ -56,6 +56,16 @@ def corridor(degrees: float = 30) -> Keys:
     return _scene([[0, 0]], [30 * along], 2, 3, constraints=walls)
 
 
+def to_a_wall() -> Keys:
+    """10 m, to a slot that is 1 cm from a wall."""
+    wall = {"type": "halfspace", "normal": [-1, 0], "offset": 10.01}
+    return _scene([[0, 0]], [[10, 0]], 3, 3, constraints={"wall": wall})
+
+
+def leased(keys: Keys) -> Keys:
+    return {"separation": 0.5} | keys | {"lease": 2}
+
+
 def pushed(keys: Keys, direction: Any) -> Keys:
     """With `BOUNDS`, and a simulator that pushes and errs by as much."""
     sim = {

@@ -22,7 +22,7 @@ from refgov_ros.control.geometry.fence import FAR, Fence
 from refgov_ros.control.geometry.hull import hull_distances
 from refgov_ros.control.geometry.projection import project
 from refgov_ros.control.governor.law import Situation
-from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
+from refgov_ros.control.governor.robust.approach import Brakes, Overrun, approach_speed, stop_time
 from refgov_ros.control.governor.robust.course import Way
 from refgov_ros.control.governor.robust.formation import Formation, held_back
 from refgov_ros.control.governor.robust.traffic import Traffic
@@ -30,12 +30,17 @@ from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import Pace, pace, usual_padding, within
 from refgov_ros.control.swarm import Swarm
 
-# The share of its deceleration and jerk that a vehicle counts on, and the governor's periods that
-# it allows for a request to take effect.
-_AT_SLOT = 0.85, 3.5  # it arrives without overshoot
-_AT_FENCE = 0.85, 2.5  # before the tracker would brake, which ends the motion along the face too
-_AMONG_PEERS = 0.97, 1.5  # what it can really do
-_AT_PLANE = 1.5, 1.3  # more than that, since a plane is likely to have moved by then
+# The share of its deceleration and jerk that a vehicle counts on, the governor's periods that it
+# allows for a request to take effect, and the share of the failsafe's timeout that it allows under
+# `lease`. A command that already brakes costs no room when it is held, so not all is needed.
+_AT_SLOT = 0.85, 3.5, 0.0  # it arrives without overshoot
+_AT_FENCE = (
+    0.85,
+    2.5,
+    0.5,
+)  # before the tracker would brake, which ends the motion along the face too
+_AMONG_PEERS = 0.97, 1.5, 1.0  # what it can really do
+_AT_PLANE = 1.5, 1.3, 0.0  # more than that, since a plane is likely to have moved by then
 _GRAZING = 0.1  # the sine of an angle at which a plane is better slid along, as a fence is
 _ARRIVED = 1e-9  # of the scene's size
 _PADDINGS = 1.5  # of a stop's usual padding, kept from a boundary while under way,
@@ -97,9 +102,11 @@ class BrakingCourse:
         velocity = self._within_boundaries(wanted, seen, way, allowed)
         return velocity, unit(wanted) * way.remaining[:, None]
 
-    def _brakes(self, allowed: Pace, share: float, lag: float) -> Brakes:
-        jerk = self._margins.parameters.jerk
-        return Brakes(share * allowed.accel, share * jerk, lag * self._period)
+    def _brakes(self, allowed: Pace, share: float, lag: float, held: float) -> Brakes:
+        parameters, overrun = self._margins.parameters, None
+        if held and (failsafe := parameters.failsafe) is not None:
+            overrun = Overrun(held * failsafe.timeout, share * failsafe.braking)
+        return Brakes(share * allowed.accel, share * parameters.jerk, lag * self._period, overrun)
 
     def _paced(self, course: Array, seen: Situation, allowed: Pace) -> Array:
         """The velocity with which to fly `course` (n, d), in metres, and stop at its end."""
