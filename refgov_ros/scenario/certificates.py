@@ -11,7 +11,7 @@ from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
-from refgov_ros.scenario import certificates_odometry, certificates_routes
+from refgov_ros.scenario import certificates_lease, certificates_odometry, certificates_routes
 from refgov_ros.scenario import certificates_paper as paper
 from refgov_ros.scenario.autopilot import check_flight
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, Status, place
@@ -38,6 +38,7 @@ def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
         _sampled_loop(swarm, allowed),
         _clearance(swarm, allowed),
         *certificates_odometry.odometry(swarm),
+        *certificates_lease.lease(swarm, allowed),
         _start_margins(swarm, margins),
         *_separation(scenario, allowed),
         *certificates_routes.bodies(swarm),

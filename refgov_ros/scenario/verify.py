@@ -7,6 +7,8 @@ from scipy.spatial import KDTree
 
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.geometry.clutter import Clutter
+from refgov_ros.control.safety.error_budget import residual_slope
+from refgov_ros.control.safety.failsafe_budget import drift_loop
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.scenario.entry import JUST_OUTSIDE, may_enter
 from refgov_ros.scenario.optimum import NoSafePoint, optimum
@@ -20,6 +22,8 @@ FARTHEST_TARGET = 10_000  # scene sizes
 
 def verify_scenario(swarm: Swarm, events: Sequence[Event]) -> None:
     """`events` are in the file's order, so that a refusal can point at one."""
+    if swarm.lease:
+        _require_failsafe(swarm)
     verify_gains(swarm)
     offsets = np.array([v.offset for v in swarm.vehicles])
     _require_fit(swarm, offsets, None)  # first: in an empty set, every start is outside
@@ -64,6 +68,23 @@ def closest_pair(points: Array) -> tuple[int, int, float]:
 
 def _rounding(points: Array) -> float:
     return 8 * float(np.spacing(np.abs(points).max()))
+
+
+def _require_failsafe(swarm: Swarm) -> None:
+    for vehicle in swarm.vehicles:
+        name, timeout = vehicle.name, vehicle.command_timeout
+        if vehicle.longest_tick > timeout:
+            raise Refusal(
+                ("vehicles", name, "bounds", "jitter"),
+                f"lets {name}'s ticks be {vehicle.longest_tick:.3g} s apart, but under `lease` its "
+                f"failsafe takes over after {timeout:.3g} s",
+            )
+        if drift_loop(vehicle, residual_slope(vehicle)) >= 1:
+            raise Refusal(
+                ("lease",),
+                f"cannot be certified for {name}: its model's drift changes too fast for a command "
+                f"to be held for {timeout:.3g} s",
+            )
 
 
 def _require_inside(swarm: Swarm, starts: Array) -> None:
