@@ -22,6 +22,7 @@ _BRAKING = 0.8  # of `limits.accel`: about what a stop may use
 _SWERVE = 0.1  # of the way that a stop takes, kept all round
 _GROWTH = 0.3  # of the reach beyond the clearance, likewise
 _SPARE_CLEARANCE, _SPARE_SEPARATION = 0.1, 0.02  # and of these, so that noise needs no new claim
+_MOST_JUMP = 0.25  # of the clearance: a large error of position is a slow one
 _USED_UP = 0.5  # of that spare, and
 _TOO_LARGE = 1.3  # times the radius wanted: then it is time for a new one
 
@@ -47,6 +48,9 @@ class Claims:
         self.balls = np.zeros((n, _IN_FORCE, 1 + swarm.dimension))
         self.numbers, self._made_at = np.zeros((2, n, _IN_FORCE))
         self.spare = _SPARE_CLEARANCE * clearance + _SPARE_SEPARATION * swarm.separation
+        # Until it has joined, its reference is the last sample, which jumps by twice the error.
+        jumps = np.array([2 * v.bounds.position_error for v in vehicles])
+        self.spare = np.maximum(self.spare, np.minimum(jumps, _MOST_JUMP * clearance))
         self._clearance, self._brakes = clearance, swarm.brakes(vehicles[0])
         self._accel, jerk = np.array([(v.limits.accel, v.limits.jerk) for v in vehicles]).T
         self._timeout = np.array([v.command_timeout for v in vehicles])
