@@ -26,4 +26,6 @@ constraints:
   room: {type: box, min: [-3, -3, 0.2], max: [3, 3, 2.5]}
 separation: 0.25
 downwash: 2.4
+lease: 2                     # s of silence, after which the rest fly round a vehicle;
+                             # docs/crazyflies.md says what a real one does meanwhile
 governor: {rate: 10}

@@ -17,4 +17,5 @@ vehicles:
 constraints:
   site: {type: geofence, file: fields/field.plan, floor: 2, ceiling: 12}
 separation: 1.5
+lease: 2                     # s of silence, after which the rest fly round a vehicle
 governor: {rate: 10}

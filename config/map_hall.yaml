@@ -17,4 +17,5 @@ vehicles:
 constraints:
   hall: {type: map, file: fields/hall.yaml}
 separation: 0.4
+lease: 2                     # s of silence, after which the rest fly round a vehicle
 governor: {rate: 10}

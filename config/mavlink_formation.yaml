@@ -30,4 +30,5 @@ vehicles:
 constraints:
   field: {type: box, min: [-30, -25, 2], max: [30, 25, 25]}
 separation: 2
+lease: 2                     # s of silence, after which the rest fly round a vehicle
 governor: {rate: 10}

@@ -24,4 +24,5 @@ constraints:
   mast: {type: keep_out_cylinder, center: [6, -5.1], radius: 0.3}
   tree: {type: keep_out_ball, center: [6, 5.5, 4], radius: 0.8}
 separation: 1
+lease: 2                     # s of silence, after which the rest fly round a vehicle
 governor: {rate: 10}

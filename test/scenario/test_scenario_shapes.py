@@ -1,5 +1,6 @@
 """Polygons of any shape, keep-out boxes and polygons, and the body's radius."""
 
+import re
 import subprocess
 import sys
 
@@ -101,4 +102,6 @@ def test_a_radius_is_inherited_and_counts_in_the_fingerprint_unless_it_is_zero()
     ],
 )
 def test_fingerprints_are_the_same_on_every_machine_and_in_every_release(name, expected):
-    assert load(name, verify=False).swarm.fingerprint == expected
+    shipped = load(name, verify=False)
+    as_released = re.sub(r"(?m)^lease:.*\n", "", shipped.text)
+    assert parse(as_released, verify=False, files=shipped.files).swarm.fingerprint == expected

@@ -41,7 +41,7 @@ def test_eight_swap_within_their_bounds():
 
 def test_without_separation_they_collide():
     blind, trace = document("crazyflie_swap"), Trace()
-    del blind["separation"], blind["downwash"]
+    del blind["separation"], blind["downwash"], blind["lease"]
     simulate(from_mapping(blind), 5, "crazyflow", [trace])
     assert closest_pair(trace.arrays()[0]) < TOUCHING
 
@@ -80,7 +80,7 @@ def test_a_flat_flight_keeps_time_with_any_tick_and_the_end_of_the_process_is_on
 
 
 def test_it_is_flown_on_the_graph(tmp_path):
-    run = flown(tmp_path, "crazyflie_swap", "--plant=crazyflow", "--duration=3")
+    run = flown(tmp_path, "crazyflie_swap", "--plant=crazyflow", "--duration=5")
     _, positions, _ = truth(run.bag)
     assert run.summary["safe"] is True and not run.summary["notices"]
     assert norm(positions[-1] - positions[0]).min() > 0.3

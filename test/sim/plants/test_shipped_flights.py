@@ -22,6 +22,7 @@ def fly_unprotected(name, plant, seconds, obstacles):
     """True positions when the controllers are told neither these obstacles nor the separation."""
     blind, trace = document(name), Trace()
     del blind["separation"]
+    blind.pop("lease", None)
     blind["constraints"] = {k: v for k, v in blind["constraints"].items() if k not in obstacles}
     simulate(from_mapping(blind), seconds, plant, [trace])
     return trace.arrays()[0]
