@@ -10,7 +10,6 @@ from refgov_ros.control.arrays import norm
 from refgov_ros.scenario import from_mapping
 from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.plants import ModelPlant
-from refgov_ros.sim.runner import simulate
 
 WIND = {"limits": {"accel": 4}, "bounds": {"disturbance": 1}, "sim": {"disturbance": [0, 1]}}
 
@@ -105,13 +104,24 @@ def test_one_that_dies_as_it_rams_a_peer_keeps_apart_and_its_twin_does_not(limit
     assert plain < 1 <= leased < 3
 
 
+def after_a_death(name, vehicle):
+    events = [{"at": 4, "power_off": vehicle}]
+    return flown(from_mapping(document(name) | {"events": events}), 25)
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["quadrotor_formation", "crazyflie_swap"])
-def test_a_shipped_swarm_goes_on_when_one_dies_at_speed(name):
-    keys = document(name)
-    keys["events"] = [{"at": 4, "power_off": next(iter(keys["vehicles"]))}]
-    summary = simulate(from_mapping(keys), 25)
-    assert summary.safe and summary.converged and len(summary.left_out) == 1
+def test_the_quadrotors_form_up_without_one_that_dies_at_speed():
+    summary = after_a_death("quadrotor_formation", "q1").summary()
+    assert summary.safe and summary.converged and summary.left_out == ("q1",)
+
+
+@pytest.mark.long
+def test_the_crazyflies_swap_but_for_the_one_whose_slot_a_dead_one_claims():
+    flight = after_a_death("crazyflie_swap", "cf1")
+    slots, position = scenes.slots_of(flight.scenario)[1:], flight.plant.position
+    free = norm(slots - position[0]) > 1.2  # its claim, the separation and a clearance
+    assert flight.summary().safe and free.sum() == 6
+    assert norm(position[1:] - slots)[free].max() < 0.05
 
 
 @pytest.mark.parametrize(
