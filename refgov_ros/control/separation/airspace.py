@@ -102,7 +102,7 @@ class Airspace:
         points = us.footprint.points
         resting = norm(points[:, -1] - points[:, 0]) <= membership.claims.spare
         resting &= us.footprint.reach <= us.clearance + membership.claims.spare  # one that holds
-        self._parked = us.leaving & resting & membership.ended
+        self._parked = us.leaving & resting & membership.ended & ~membership.resigning
 
     def awaited(self, row: int) -> str:
         """Why a vehicle is not `ready`."""

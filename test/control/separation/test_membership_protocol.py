@@ -222,3 +222,18 @@ def test_a_deaf_vehicle_says_where_it_will_stay():
     sky.run(20)
     assert sky.ends[2].isolated[0]
     assert all(sky.ready(i) and sky.ends[i].pairs.detached[0, 2] for i in (0, 1))
+
+
+@pytest.mark.parametrize("lease", [LEASE, 0])
+def test_one_takes_off_just_as_another_on_the_ground_is_switched_off(lease):
+    sky = Sky(3, lease)
+    sky.leaving[:] = True
+    sky.run(12)
+    assert sky.ends[2].roster(0).may_switch_off
+    sky.kill(2)
+    sky.leaving[0] = False
+    sky.run(45)
+    assert sky.ready(0) and sky.ends[1].roster(0).may_switch_off
+    sky.kill(1)
+    sky.run(12)
+    assert sky.ready(0)

@@ -66,6 +66,7 @@ class Membership:
         self._lease = swarm.lease or 2 * QUIET  # without one, it only times the beats
         self._starts = np.array([swarm.vehicles[i].start for i in indices])
         self.term, self._booted_at, self._sent_at, self._out_of_touch_at = np.zeros((4, n))
+        self.resigning = np.zeros(n, dtype=bool)  # it has left, and has yet to give up its seat
         self._begun_at = np.zeros(n)  # its term
         self._heard_at = np.zeros((n, total))  # when each one's beat last rose
         self.awake, self.admitted, self.in_touch, self.renewed = np.zeros((4, n), dtype=bool)
@@ -119,7 +120,9 @@ class Membership:
         self._keep_seat(us, active)
 
         content = (self.admitted | self.ended) & ~self.seats.asking
-        urgent = ~content | closing | self.claims.waiting | self.retirements.pressing
+        urgent = (
+            ~content | self.resigning | closing | self.claims.waiting | self.retirements.pressing
+        )
         urgent |= ~self.in_touch & (self._swarm.lease > 0)
         before[..., BEAT] = known[..., BEAT]
         news = (known != before).any(axis=(1, 2))
@@ -221,12 +224,18 @@ class Membership:
         quorum, heard = self.quorum, self.heard(us.now)
         flying = heard & quorum.others & (quorum.roll[..., PHASE] == OPEN)
         knows = (quorum.of_us[..., TERM] == self.term[:, None]) & roll.final(quorum.of_us)
-        resigns = us.leaving & (flying & quorum.voters & knows).any(axis=1)
+        # One that has just been switched off must be voted out first, or the rest may be too few.
+        terms = quorum.replies[..., TERM] == quorum.roll[:, None, :, TERM]
+        present = quorum.voters & knows & (terms | ~flying[:, None]).all(axis=2)
+        counted = (quorum.roll[..., roll.SEAT] != roll.Seat.VACANT.value) & quorum.others
+        relieved = us.leaving & (flying & counted).any(axis=1)
+        resigns = relieved & (present | ~counted).all(axis=1)
         wanted = active & ~(us.leaving & flying.any(axis=1) & quorum.voters.any(axis=1))
         away = norm((us.footprint.points[:, 0] - self._starts)[:, :2])
         founds = (away <= self._swarm.separation) & (us.now - self._booted_at > self._lease)
         self.seats.keep(wanted, resigns, founds & (self._swarm.lease > 0), heard)
         self.seats.admit(heard)
+        self.resigning = relieved & self.seats.held
 
     def _outbox(self, now: float, sends: Mask, urgent: Mask, content: Mask) -> Array:
         if not some(sends):
