@@ -18,7 +18,6 @@ BINDING, STATE, LINKS = range(3)  # the lanes
 _COLUMNS = 4  # for each vehicle: binding, the governor's state, the tracker's over it, and links
 _ROWS = 24  # vehicles shown
 _NEAR = 0.01  # of the scene's size: a margin below this binds a vehicle even at rest
-_CLAIM = b"separation"  # from no one: its claim, which is always tight round a vehicle at rest
 _QUIET = 1e300  # the key of a tick at which there is nothing to say
 _LABELS = 500
 
@@ -37,8 +36,7 @@ class Timeline:
         for i in range(len(self._swarm.vehicles)):
             if (ticks := window.within(topics.TRACKER_STATE, i)) is not None:
                 # The governor lets a reference use up its margin in no less than 1 / alpha_margin.
-                near = _NEAR * self._swarm.scale * (ticks["binding"] != _CLAIM)
-                needed = near + norm(ticks["velocity"]) / law.alpha_margin
+                needed = _NEAR * self._swarm.scale + norm(ticks["velocity"]) / law.alpha_margin
                 binds = (ticks["known"] > 0) & (ticks["margin"] < needed)
                 binds &= self._engaged(i, ticks["t"])
                 self._mark(i, 0, ticks["t"], binds, ticks["margin"], ticks["binding"], _text)

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every, limit, norm, row_min, some
+from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.safety.braking_guard import BrakingGuard
 from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.safety.guard import Guard, HoldingGuard, State
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.monitor import Monitor
 from refgov_ros.control.separation.membership.roll import roll_width
-from refgov_ros.control.separation.membership.roster import Instruction, Roster
+from refgov_ros.control.separation.membership.roster import Roster
 from refgov_ros.control.separation.messages import message_width
 from refgov_ros.control.separation.pair_endpoint import Intent, PairEndpoint
 from refgov_ros.control.swarm import Swarm
@@ -80,7 +81,9 @@ class Tracker:
         self._pair_endpoint = (
             PairEndpoint(swarm, indices, boot, margins) if swarm.separation else None
         )
-        self._participation, self._indices = Participation(swarm, vehicles), indices
+        self._airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
+        self._participation = Participation(swarm, indices, self._airspace)
+        self._leased = swarm.lease > 0
         self._guarded, self._widens = guard, swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
         self._accel = np.array([v.limits.accel for v in vehicles])
@@ -125,24 +128,15 @@ class Tracker:
 
     def instruct(self, row: int, word: Array) -> None:
         """Take an `Instruction.row`."""
-        instruction, subject = Instruction(int(word[0])), int(word[1])
-        airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
-        if instruction is Instruction.RETIRE and subject == self._indices[row]:
-            instruction = Instruction.LEAVE
-        if instruction not in (Instruction.RETIRE, Instruction.ABSENT):
-            self._participation.instruct(row, instruction, word[2:])
-            if airspace is not None:
-                airspace.doubt(row)
-        elif airspace is not None and subject != self._indices[row]:
-            airspace.retire(row, subject, absent=instruction is Instruction.ABSENT)
+        self._participation.instruct(row, word)
 
     def roster(self, row: int) -> Roster | None:
         """Who is in the swarm, as a vehicle sees it. None unless the swarm `keeps_roll`."""
-        return None if self._pair_endpoint is None else self._pair_endpoint.airspace.roster(row)
+        return None if self._airspace is None else self._airspace.roster(row)
 
     def heard_again(self) -> Mask | None:
         """(n, N): each `Roster.heard_again`. None if there can be none."""
-        return None if self._pair_endpoint is None else self._pair_endpoint.airspace.heard_again()
+        return None if self._airspace is None else self._airspace.heard_again()
 
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would."""
@@ -202,7 +196,7 @@ class Tracker:
             guard.reference.position,
             *certified,
             acceleration,
-            margin,
+            row_min(self._reported_slack()) if self._leased else margin,
             margins.excess,
             None if margins.peers is None else margins.peers.table,
             commands,
@@ -215,20 +209,14 @@ class Tracker:
 
     def binding(self, row: int) -> str:
         """The constraint with the least slack at the last tick."""
-        column = int(self.guard.slack[row].argmin())
+        column = int(self._reported_slack()[row].argmin())
         return self.margins.name(row, column, self.guard.reference.position[row])
 
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
         condition = Condition(first(self._conditions)[row])
-        if (endpoint := self._pair_endpoint) is not None:
-            joining = condition is Condition.STARTING and self._participation.stopped[row]
-            if joining and self._participation.leaving[row]:
-                return MEANING[Condition.LEFT][1]
-            if joining or condition is Condition.NO_PLANE_YET:
-                return endpoint.airspace.awaited(row)
-            if condition is Condition.ISOLATED:
-                return endpoint.airspace.out_of_touch(row)
+        if cause := self._participation.cause(row, condition):
+            return cause
         if condition in _OF_ODOMETRY:
             return self._sensing.cause(row, condition)
         if condition is Condition.BOUND_BROKEN:
@@ -239,6 +227,13 @@ class Tracker:
         if condition is Condition.UNCERTIFIED:
             return self.binding(row)
         return MEANING[condition][1]
+
+    def _reported_slack(self) -> Array:
+        """A claim is always tight, and would hide the rest. So it counts only if it is broken."""
+        slack = self.guard.slack
+        if not self._leased:
+            return slack
+        return np.column_stack((slack[:, :-1], np.where(slack[:, -1] < 0, slack[:, -1], FAR)))
 
     def _unhindered(self) -> Mask:
         """Vehicles to which no condition applies so far in this tick."""

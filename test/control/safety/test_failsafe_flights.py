@@ -47,9 +47,7 @@ def fly(scenario, plan):
     far the footprint reaches along `AROUND`. While it is held, that is the footprint of before."""
     tracker, plant = Tracker(scenario.swarm, range(COUNT)), ModelPlant(scenario)
     # They overlap, so they cannot join one swarm.
-    tracker._participation = Participation(
-        replace(scenario.swarm, lease=0), scenario.swarm.vehicles
-    )
+    tracker._participation = Participation(replace(scenario.swarm, lease=0), range(COUNT), None)
     now, ticks, extents = 0.0, [], []
     for request, count, late, direction, held in plan:
         error = SPOILED * np.array(direction) / (size(np.array(direction)) + 1e-9)
