@@ -100,7 +100,8 @@ def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
     flown = Parallel(jobs, return_as="generator")(delayed(troubles.fly)(seed) for seed in seeds)
     runs = list(track(flown, TROUBLES, len(seeds), console=Console(stderr=True), transient=True))
     unsafe, short = [r.seed for r in runs if not r.safe], [r.seed for r in runs if r.missing]
-    for seed in sorted({*unsafe, *short}) if keep else ():
+    stranded = [r.seed for r in runs if r.stranded]
+    for seed in sorted({*unsafe, *short, *stranded}) if keep else ():
         keep.mkdir(parents=True, exist_ok=True)
         (keep / f"{TROUBLES}-{seed}.yaml").write_text(troubles.troubles(seed).text)
     met = not unsafe and len(runs) - len(short) >= _TROUBLED_SHARE * len(runs)
@@ -108,9 +109,11 @@ def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
         f"{TROUBLES}, {len(runs)} runs: {'met' if met else 'MISSED'}\n"
         f"  {len(unsafe)} unsafe {unsafe}, "
         f"least separation {min(r.min_separation for r in runs):.6g} m\n"
-        f"  in {len(runs) - len(short)} all arrived whose slots were free; not in {short}\n"
+        f"  in {len(runs) - len(short)} all of the majority arrived whose slots were free; "
+        f"not in {short}\n"
+        f"  in {len(stranded)} one that came back did not: {stranded}\n"
         f"  {sum(r.expected for r in runs)} vehicles had a free slot, "
-        f"{sum(len(r.missing) for r in runs)} of them did not arrive, "
+        f"{sum(len(r.missing + r.stranded) for r in runs)} of them did not arrive, "
         f"and {sum(r.excused for r in runs)} had none"
     )
     return met

@@ -14,6 +14,7 @@ from refgov_ros.control.separation.placement import Pairs, closing
 from refgov_ros.control.swarm import Swarm
 
 _HORIZONS = np.array([0.0, 0.05, 0.15, 0.3, 0.6])[:, None]  # shares of the look-ahead time
+_NO_DIRECTION = 1e-9  # of a length: what is left of it is rounding
 _TURNS = np.array([0.1, 0.3, 0.6])[:, None, None]  # shares of the way from the present normal
 
 
@@ -68,11 +69,12 @@ def past(pairs: Pairs, cap: Cap, present: Array, look_ahead: Array, swarm: Swarm
     way = own.end - own.reference + limit(own.wish, own.speed * look_ahead * _HORIZONS)
     passing = between_segments(own.reference + 0 * way, way, cap.center + 0 * way, 0 * way)
     apart = cap.center + passing - cap.nearest(cap.center + passing)
+    apart *= (norm(apart) > _NO_DIRECTION * swarm.scale)[..., None]
     wanted = np.concatenate((unit(apart), planes.facing(apart, swarm)))
     turned = unit(present[:, :-1] + _TURNS[..., None] * (wanted - present[:, :-1]))
     normals = np.concatenate((wanted, *turned, present[None, :, :-1]))
     tried = against(cap, normals, swarm)
     room = planes.room(tried, pairs.points, swarm) - pairs.reach
     serves = np.where(room < 0, room, room / (closing(own, -normals, swarm) + NEAR_ZERO))
-    best = np.where(norm(normals) > 0.5, serves, -np.inf).argmax(axis=0)
+    best = np.where(np.abs(norm(normals) - 1) < _NO_DIRECTION, serves, -np.inf).argmax(axis=0)
     return tried[best, np.arange(len(best))]

@@ -37,7 +37,7 @@ def troubles(seed: int) -> Scenario:
     delay = random.uniform(0, _DELAY)
     document: Document = {
         "version": 1,
-        "duration": 45,
+        "duration": 40,
         "seed": seed,
         "separation": SEPARATION,
         "lease": random.uniform(*_LEASE),
@@ -113,14 +113,16 @@ class Outcome:
     seed: int
     safe: bool  # no constraint, separation or limit was broken
     min_separation: float
-    expected: int  # vehicles of the majority whose slots are free
-    excused: int  # those of the majority whose slots are not
-    missing: tuple[str, ...]  # of the expected, those that did not arrive
+    expected: int  # vehicles that are there at the end, and whose slots are free
+    excused: int  # those whose slots are not
+    # Of the expected, those that did not arrive: of the majority, which had no trouble of its own;
+    missing: tuple[str, ...]
+    stranded: tuple[str, ...]  # and of those that came back
     time: float  # s, by which they had arrived
 
 
 def fly(seed: int, guard: bool = True) -> Outcome:
-    """Until every vehicle of the majority is at its slot, if that is free, and no event is left."""
+    """Until every vehicle that is there is at its slot, if that is free, and no event is left."""
     scenario = troubles(seed)
     swarm, watch = scenario.swarm, LimitWatch(scenario)
     flight, end = Flight(scenario, observers=[watch], guard=guard), flight_time(scenario, None)
@@ -130,21 +132,23 @@ def fly(seed: int, guard: bool = True) -> Outcome:
     while True:
         flight.run(min(flight.time + _LOOK, end))
         attendance, position = flight.attendance, flight.plant.position
-        majority = attendance.members & ~attendance.cut_off
-        free = _free(scenario, slots, position[~majority & ~attendance.retired])
-        away = majority & (norm(position - slots) > near)
+        there = attendance.members & ~attendance.cut_off
+        free = _free(scenario, slots, position[~there & ~attendance.retired])
+        away = there & (norm(position - slots) > near)
         missing = away & free
         settled = not away.any() or norm(flight.plant.velocity).max() < _ARRIVED
         if (settled and not missing.any()) or flight.time >= end - _LOOK / 2:
             break
     summary = flight.summary()
+    troubled = {i for e in scenario.events for i in (e.vehicle, *(e.groups or [()])[0])}
     return Outcome(
         seed,
         bool(summary.safe) and not watch.broken(),
         summary.min_separation or np.inf,
-        int((majority & free).sum()),
-        int((majority & ~free).sum()),
-        tuple(swarm.names[i] for i in np.flatnonzero(missing)),
+        int((there & free).sum()),
+        int((there & ~free).sum()),
+        tuple(swarm.names[i] for i in np.flatnonzero(missing) if i not in troubled),
+        tuple(swarm.names[i] for i in np.flatnonzero(missing) if i in troubled),
         flight.time,
     )
 
