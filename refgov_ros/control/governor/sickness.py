@@ -58,8 +58,8 @@ class Sickness:
             return
         law, ill = self._swarm.law, _SICK[status]
         self._well_for = (self._well_for + dt) * ~ill
-        self._ill_for = (self._ill_for + dt * ill) * (self._well_for < _RECOVERY - dt / 2)
-        sick, gone = self._ill_for > _ONSET - dt / 2, _GONE[status]
+        self._ill_for = (self._ill_for + dt * ill) * (ill | (self._well_for < _RECOVERY - dt / 2))
+        sick, gone = self._ill_for > max(_ONSET - dt / 2, 0.0), _GONE[status]
         # The word that it is well must outlast every echo of the word that it was not.
         echoes = law.silence + len(self._swarm.vehicles) / law.rate
         self._unreported = np.where(sick, echoes, np.maximum(self._unreported - dt, 0.0))

@@ -34,11 +34,7 @@ from refgov_ros.control.swarm import Swarm
 # allows for a request to take effect, and the share of the failsafe's timeout that it allows under
 # `lease`. A command that already brakes costs no room when it is held, so not all is needed.
 _AT_SLOT = 0.85, 3.5, 0.0  # it arrives without overshoot
-_AT_FENCE = (
-    0.85,
-    2.5,
-    0.5,
-)  # before the tracker would brake, which ends the motion along the face too
+_AT_FENCE = 0.85, 2.5, 0.5  # before the tracker would brake, and so stop along the face too
 _AMONG_PEERS = 0.97, 1.5, 1.0  # what it can really do
 _AT_PLANE = 1.5, 1.3, 0.0  # more than that, since a plane is likely to have moved by then
 _GRAZING = 0.1  # the sine of an angle at which a plane is better slid along, as a fence is
