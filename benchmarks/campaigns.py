@@ -100,8 +100,9 @@ def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
     flown = Parallel(jobs, return_as="generator")(delayed(troubles.fly)(seed) for seed in seeds)
     runs = list(track(flown, TROUBLES, len(seeds), console=Console(stderr=True), transient=True))
     unsafe, short = [r.seed for r in runs if not r.safe], [r.seed for r in runs if r.missing]
+    covered = [r.seed for r in runs if r.covered]
     stranded = [r.seed for r in runs if r.stranded]
-    for seed in sorted({*unsafe, *short, *stranded}) if keep else ():
+    for seed in sorted({*unsafe, *short, *covered, *stranded}) if keep else ():
         keep.mkdir(parents=True, exist_ok=True)
         (keep / f"{TROUBLES}-{seed}.yaml").write_text(troubles.troubles(seed).text)
     met = not unsafe and len(runs) - len(short) >= _TROUBLED_SHARE * len(runs)
@@ -111,9 +112,10 @@ def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
         f"least separation {min(r.min_separation for r in runs):.6g} m\n"
         f"  in {len(runs) - len(short)} all of the majority arrived whose slots were free; "
         f"not in {short}\n"
+        f"  in {len(covered)} a slot was inside a silent vehicle's claim: {covered}\n"
         f"  in {len(stranded)} one that came back did not: {stranded}\n"
         f"  {sum(r.expected for r in runs)} vehicles had a free slot, "
-        f"{sum(len(r.missing + r.stranded) for r in runs)} of them did not arrive, "
+        f"{sum(len(r.covered + r.missing + r.stranded) for r in runs)} of them did not arrive, "
         f"and {sum(r.excused for r in runs)} had none"
     )
     return met

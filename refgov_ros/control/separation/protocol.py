@@ -66,7 +66,7 @@ class PairProtocol:
         brakes = np.array([swarm.brakes(v) for v in swarm.vehicles])
         self._braking = brakes[self._indices, None] | brakes  # either of the pair
         self._no_plane = np.append(np.zeros(d), FAR)
-        self._agreed, self._proposed = np.empty((2, n, total, d + 1))  # normals point to our side
+        self._agreed, self._proposed = np.zeros((2, n, total, d + 1))  # normals point to our side
         self._number = np.zeros((n, total))  # of the request that proposed the agreed plane
         # Metres of the agreed plane's two sides given up in all: by us, and by the peer as heard.
         self._ceded, self._granted = np.zeros((2, n, total))

@@ -115,9 +115,10 @@ class Outcome:
     min_separation: float
     expected: int  # vehicles that are there at the end, and whose slots are free
     excused: int  # those whose slots are not
-    # Of the expected, those that did not arrive: of the majority, which had no trouble of its own;
-    missing: tuple[str, ...]
-    stranded: tuple[str, ...]  # and of those that came back
+    # Of the expected, those that did not arrive:
+    covered: tuple[str, ...]  # whose slots are in the obstacle that a silent vehicle is taken to be
+    missing: tuple[str, ...]  # others of the majority, which had no trouble of its own
+    stranded: tuple[str, ...]  # and others that came back
     time: float  # s, by which they had arrived
 
 
@@ -141,14 +142,17 @@ def fly(seed: int, guard: bool = True) -> Outcome:
             break
     summary = flight.summary()
     troubled = {i for e in scenario.events for i in (e.vehicle, *(e.groups or [()])[0])}
+    covered = [i for i in np.flatnonzero(missing).tolist() if _covered(flight, i, slots[i])]
+    others = [i for i in np.flatnonzero(missing).tolist() if i not in covered]
     return Outcome(
         seed,
         bool(summary.safe) and not watch.broken(),
         summary.min_separation or np.inf,
         int((there & free).sum()),
         int((there & ~free).sum()),
-        tuple(swarm.names[i] for i in np.flatnonzero(missing) if i not in troubled),
-        tuple(swarm.names[i] for i in np.flatnonzero(missing) if i in troubled),
+        tuple(swarm.names[i] for i in covered),
+        tuple(swarm.names[i] for i in others if i not in troubled),
+        tuple(swarm.names[i] for i in others if i in troubled),
         flight.time,
     )
 
@@ -158,3 +162,13 @@ def _free(scenario: Scenario, slots: Array, standing: Array) -> Mask:
     swarm = scenario.swarm
     needed = swarm.separation + 2 * error_budgets(swarm, list(swarm.vehicles))[0].standoff
     return np.asarray((norm(slots[:, None] - standing) > needed).all(axis=1))
+
+
+def _covered(flight: Flight, vehicle: int, slot: Array) -> bool:
+    """By the vehicle's own table of its peers. It explains a miss, and has no say in safety."""
+    swarm, margins = flight.scenario.swarm, flight.batches[0].tracker.margins
+    assert margins.peers is not None
+    peers, standoff = margins.peers, margins.parameters.standoff[vehicle]
+    room = norm(peers.position[vehicle] - slot) - peers.clearance[vehicle] - swarm.separation
+    silent = (peers.peer[vehicle] >= 0) & (peers.yields[vehicle] == 0)
+    return bool((silent & (room < standoff)).any())
