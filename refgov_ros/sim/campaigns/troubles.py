@@ -56,8 +56,9 @@ def troubles(seed: int) -> Scenario:
         document["vehicles"][name] = {"start": start, "offset": slot}
     low, high = np.minimum(target, 0) - half - apart, np.maximum(target, 0) + half + apart
     document["constraints"] = {"room": {"type": "box", "min": low, "max": high}}
-    # A landing place is on the floor, or in the plane by a wall, half way along.
-    pads = starts + target / 2
+    # Landing places lie in a row on the floor, or in the plane by a wall, half way along.
+    pads = np.tile(target / 2, (_MOST_TROUBLED, 1))
+    pads[:, 0] += apart * np.linspace(-1, 1, _MOST_TROUBLED)
     pads[:, -1] = low[-1] + 2 * standoff + SEPARATION / 2
     document["events"] = _events(random, names, slots, pads - target)
     return from_mapping(document, f"seed {seed}")
@@ -77,10 +78,11 @@ def _vehicle(random: Generator, dimension: int) -> Document:
 
 
 def _events(random: Generator, names: list[str], slots: Array, pads: Array) -> list[Document]:
-    """`slots` and `pads` (N, d) are offsets."""
+    """`slots` (N, d) and `pads`, one for each that may land, are offsets."""
     most = min((len(names) - 1) // 2, _MOST_TROUBLED)
     events, cut = [], []
-    for i in random.permutation(len(names))[: random.integers(1, most + 1)].tolist():
+    troubled = random.permutation(len(names))[: random.integers(1, most + 1)].tolist()
+    for i, pad in zip(troubled, random.permutation(pads), strict=False):
         name, fate, at = names[i], random.choice(_FATES), random.uniform(*_ONSET)
         if fate == "cut_off":
             cut.append(name)
@@ -89,7 +91,7 @@ def _events(random: Generator, names: list[str], slots: Array, pads: Array) -> l
             events.append({"at": at, "restart_tracker": name})
             continue
         if fate == "lands":
-            events.append({"at": at, "offsets": {name: pads[i]}})
+            events.append({"at": at, "offsets": {name: pad}})
             events.append({"at": (at := at + _TO_LAND), "leave": name})
             events.append({"at": at, "offsets": {name: slots[i]}})
         at = 0.0 if fate == "never_on" else at + _TO_LEAVE * (fate == "lands")

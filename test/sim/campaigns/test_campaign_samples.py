@@ -41,6 +41,11 @@ def test_a_random_case_with_troubles_is_safe_and_the_majority_arrives(seed):
 
 
 @pytest.mark.long
+def test_every_case_of_troubles_is_a_sound_scenario():
+    assert {len(troubles.troubles(seed).swarm.names) for seed in range(300)} == set(range(3, 21))
+
+
+@pytest.mark.long
 def test_twin_troubles_without_the_check_collide():
     assert not all(troubles.fly(seed, guard=False).safe for seed in range(6, 16))
 
