@@ -104,7 +104,9 @@ def test_an_independent_plant_is_flown(tmp_path, plant, name, seconds):
     assert json.loads(about[0].data)["plant"] == plant
 
 
-@pytest.mark.parametrize(("name", "layout"), [long("geofence_field", "vehicle"), ("map_hall", "one")])
+@pytest.mark.parametrize(
+    ("name", "layout"), [long("geofence_field", "vehicle"), ("map_hall", "one")]
+)
 def test_a_geofence_and_a_map_are_crossed_and_replay_from_the_bag(tmp_path, name, layout):
     """Lockstep waits only for trackers, so flat out a governor must share their process."""
     flags = FLAT_OUT, "--json", f"--processes={layout}", "--duration=20"
