@@ -10,7 +10,7 @@ from refgov_ros.scenario import from_mapping
 from refgov_ros.sim.campaigns.cases import Document
 from refgov_ros.sim.runner import Flight
 
-SEEDS = range(200, 220)
+SEEDS = range(300, 320)
 _GO, _LOOK, _LONGEST = 2.0, 0.1, 120.0  # s: of the goal and the fault; between looks; of a flight
 _HEIGHT, _ARRIVED = 2.0, 0.1  # m
 _SHAPES = (  # in spacings

@@ -37,7 +37,11 @@ def test_a_random_case_with_limits_and_bounds_keeps_to_them_and_arrives(family):
 @pytest.mark.parametrize("seed", [1, 5, *map(long, range(6, 16))])
 def test_a_random_case_with_troubles_is_safe_and_the_majority_arrives(seed):
     outcome = troubles.fly(seed)
-    assert outcome.safe and outcome.expected and not outcome.missing + outcome.stranded
+    assert (
+        outcome.safe
+        and outcome.expected
+        and not outcome.covered + outcome.missing + outcome.stranded
+    )
 
 
 @pytest.mark.long
