@@ -24,11 +24,11 @@ _STANDINGS = np.array(  # by phase
 class Airspace:
     """For a batch. Its masks (n,) are as of the last round."""
 
-    pairs_type, membership_type = OpenProtocol, Membership
+    membership_type = Membership  # twins put a weaker one here
 
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int) -> None:
         self._swarm, self._indices, self._now = swarm, indices, 0.0
-        self.pairs = self.pairs_type(swarm, indices, boot)
+        self.pairs = OpenProtocol(swarm, indices, boot)
         self.membership = self.membership_type(swarm, indices, boot) if swarm.keeps_roll else None
         self._no_rolls = np.zeros((0, roll.roll_width(swarm)))
         self.ready, self.isolated = np.zeros((2, len(indices)), dtype=bool)  # it may move; or not
