@@ -102,6 +102,8 @@ class Vehicle:
     rules: tuple[Rule, ...] = ()
     radius: float = 0.0  # m, of its body: its centre keeps this far inside every rule
     odometry: OdometrySource = OdometrySource()
+    ground: float = 0.0  # m: the z on which it lands
+    waits: bool = False  # whether it stays where it is until it has an order
 
     @property
     def longest_tick(self) -> float:
@@ -207,6 +209,7 @@ class Swarm:
     scale: float = 1.0  # m: the size of the scene, on which every tolerance rests
     downwash: float = 1.0  # the vertical separation is this many times as large
     lease: float = 0.0  # s of silence after which a majority flies round a vehicle; 0 is never
+    loose: bool = False  # no offsets were given: the vehicles keep the shape that they are in
 
     @property
     def dimension(self) -> int:

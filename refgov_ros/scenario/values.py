@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, get_args
 
 from refgov_ros.control.arrays import Array
+from refgov_ros.control.mission.steps import Step
 from refgov_ros.control.swarm import Swarm
 
 if TYPE_CHECKING:
@@ -106,3 +107,4 @@ class Scenario:
     events: tuple[Event, ...]  # by time; in the file's order at equal times
     autopilots: "tuple[Autopilot | None, ...]"  # per vehicle
     topics: tuple[Mapping[str, str], ...]  # per vehicle: "odom" or "accel_cmd" to its new name
+    mission: tuple[Step, ...] = ()

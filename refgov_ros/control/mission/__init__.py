@@ -1,0 +1,1 @@
+"""Missions and streamed orders: what each governor is to make for, tick by tick."""
