@@ -37,7 +37,7 @@ class Topic:
         return self.name if self.name.startswith("/") else f"/{vehicle}/{self.name}"
 
 
-_POINT = "geometry_msgs/msg/PointStamped"
+_POINT, _TWIST = "geometry_msgs/msg/PointStamped", "geometry_msgs/msg/TwistStamped"
 
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", NEWEST, NEWEST)
 POSE = Topic("pose", "geometry_msgs/msg/PoseStamped", NEWEST, NEWEST)
@@ -55,8 +55,19 @@ AIRSPACE = Topic("airspace", "refgov_ros/msg/Airspace", LATCHED, LATCHED)
 MEMBERSHIP = Topic("membership", "refgov_ros/msg/Membership", JOURNAL, LATCHED)
 VEHICLE_GOAL = Topic("goal", _POINT, LATCHED, Qos())
 OFFSET = Topic("offset", _POINT, LATCHED, Qos())
+VEHICLE_CMD_VEL = Topic("cmd_vel", _TWIST, Qos(), RADIO)
+MISSION_STATE = Topic("mission_state", "refgov_ros/msg/MissionState", LATCHED, LATCHED)
+MISSION_NEWS = Topic("mission_news", "refgov_ros/msg/MissionNews", RADIO, RADIO)
+KEPT_MISSIONS = Topic("kept_missions", "refgov_ros/msg/KeptMissions", LATCHED, LATCHED)
+# Never latched, nor is MISSION_ORDER: an old one could arm a vehicle.
+MANOEUVRE = Topic("manoeuvre", "refgov_ros/msg/Manoeuvre", Qos(), Qos())
+MANOEUVRE_ANSWER = Topic("manoeuvre_answer", "refgov_ros/msg/ManoeuvreAnswer", Qos(), Qos())
 
 GOAL = Topic("/goal", _POINT, LATCHED, Qos())
+GOAL_POSE = Topic("/goal_pose", "geometry_msgs/msg/PoseStamped", Qos(), Qos())  # RViz's tools
+CLICKED_POINT = Topic("/clicked_point", _POINT, Qos(), Qos())
+CMD_VEL = Topic("/cmd_vel", _TWIST, Qos(), RADIO)
+MISSION_ORDER = Topic("/mission_order", "refgov_ros/msg/MissionOrder", Qos(), Qos())
 HOLD = Topic("/hold", "std_msgs/msg/Bool", LATCHED, Qos())
 # Never latched: an old order could retire a vehicle that has come back.
 RETIRE = Topic("/retire", "std_msgs/msg/String", Qos(), Qos(depth=MOST_ON_ROLL))
