@@ -8,7 +8,7 @@ find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 
-set(message_dependencies builtin_interfaces geometry_msgs std_msgs)
+set(message_dependencies action_msgs builtin_interfaces geometry_msgs std_msgs)
 foreach(package IN LISTS message_dependencies)
   find_package(${package} REQUIRED)
 endforeach()
@@ -25,7 +25,8 @@ if(REFGOV_MESSAGES_ONLY)
   list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 endif()
 
-file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}"
+  action/*.action msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES ${message_dependencies})
 ament_export_dependencies(rosidl_default_runtime)
 

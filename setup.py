@@ -5,7 +5,14 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-SHARED = ("config/**/*.*", "msg/*.msg", "launch/*.py", "CMakeLists.txt", "package.xml")
+SHARED = (
+    "action/*.action",
+    "config/**/*.*",
+    "msg/*.msg",
+    "launch/*.py",
+    "CMakeLists.txt",
+    "package.xml",
+)
 
 
 class BuildWithShare(build_py):

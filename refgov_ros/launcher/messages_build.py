@@ -1,4 +1,4 @@
-"""Make `refgov_ros.msg` importable where colcon has not built it: a pip install or a checkout.
+"""Make `refgov_ros.msg` and `.action` importable where colcon has not built them, as under pip.
 
 The messages are compiled once, by the package's own CMakeLists.txt, into the user's cache.
 Importing this module needs no ROS.
@@ -72,7 +72,8 @@ def _ros_prefixes() -> list[Path]:
 
 def _cached_build(share: Path, prefixes: list[Path], tf: bool = False) -> Path:
     """The folder holding the compiled messages. It exists only once it is complete."""
-    files = [share / "CMakeLists.txt", share / "package.xml", *sorted(share.glob("msg/*.msg"))]
+    definitions = sorted([*share.glob("action/*.action"), *share.glob("msg/*.msg")])
+    files = [share / "CMakeLists.txt", share / "package.xml", *definitions]
     sources = {file.relative_to(share).as_posix(): file.read_bytes() for file in files}
     if tf:  # the same recipe, under the other package's name
         sources = {
@@ -117,8 +118,8 @@ def _build(sources: dict[str, bytes], prefixes: list[Path], built: Path) -> None
         tempfile.TemporaryDirectory(dir=built.parent, prefix="partial-") as partial,
         open(log, "w") as output,
     ):
-        Path(work, "src/msg").mkdir(parents=True)
         for name, content in sources.items():
+            Path(work, "src", name).parent.mkdir(parents=True, exist_ok=True)
             Path(work, "src", name).write_bytes(content)
         # An RPATH, unlike a RUNPATH, wins over another build of ours on LD_LIBRARY_PATH.
         link = "-Wl,--disable-new-dtags"
