@@ -40,7 +40,7 @@ class Bridge:
             raise InputError(f"backend: {kind} is no VehicleLink: it lacks {', '.join(missing)}")
         if not link.odometry_on_graph:
             check_published_odometry(self.vehicle, scenario.frame, scenario.source)
-        autopilot = scenario.autopilots[index] or Autopilot()
+        autopilot = scenario.autopilots[index] or Autopilot(ground=scenario.ground)
         self.authority = Authority(link, self.vehicle, autopilot.mode == "acceleration")
         self.room = Room(scenario.swarm)
         self._procedures = Procedures(

@@ -95,7 +95,7 @@ class AutopilotSchema(BaseModel):
     mode: Literal["motion", "acceleration"] = "motion"
     lag: _Number | None = Field(None, gt=0, le=5)
     takeoff_height: _Number | None = None
-    ground: _Number = 0.0
+    ground: _Number | None = None
     signing_key_file: str | None = Field(None, min_length=1)
     shared_frame: bool = Field(False, strict=True)
 
@@ -106,11 +106,13 @@ class AutopilotSchema(BaseModel):
             Endpoint.parse(url)
         return url
 
-    def build(self, origin: OriginSchema | None) -> Autopilot:
+    def build(self, origin: OriginSchema | None, ground: float = 0.0) -> Autopilot:
+        """`origin` and `ground` are the top-level keys."""
         return Autopilot(
             endpoint=Endpoint.parse(self.url) if self.url else None,
             origin=Origin(**origin.model_dump()) if origin else None,
-            **self.model_dump(exclude={"url"}),
+            ground=ground if self.ground is None else self.ground,
+            **self.model_dump(exclude={"url", "ground"}),
         )
 
 
@@ -182,7 +184,8 @@ def _mavlink_problems(autopilot: Autopilot) -> Iterator[str]:
 
 
 def _handover_problems(vehicle: Vehicle, autopilot: Autopilot) -> Iterator[str]:
-    if len(vehicle.start) == 2 and autopilot.takeoff_height is None:
+    # One that waits is told the height by its order.
+    if len(vehicle.start) == 2 and autopilot.takeoff_height is None and not vehicle.waits:
         yield "autopilot.takeoff_height: needed in a 2-D scenario"
     for key, limit in (("speed", vehicle.limits.speed), ("accel", vehicle.limits.accel)):
         if math.isinf(limit):

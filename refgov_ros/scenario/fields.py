@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -32,6 +34,17 @@ def shown(value: Any) -> str:
         return {None: "an empty value", True: "true", False: "false"}[value]
     text = repr(value) if len(repr(value)) <= 60 else f"{repr(value)[:57]}..."
     return f"the text {text}" if isinstance(value, str) else text
+
+
+def plain(value: Any) -> Any:
+    """A script's value in the types that a file is read into."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def number(value: Any) -> float:

@@ -25,11 +25,12 @@ _LONGEST_NAME = 200  # characters of a path in a message
 
 
 @contextmanager
-def _blaming(name: str, key: Key) -> Iterator[None]:
+def blaming(name: str, key: Key) -> Iterator[None]:
+    """Turns a `BadFile` into a refusal of the key that names the file."""
     try:
         yield
     except BadFile as error:
-        raise Refusal((*key, "file"), f"{name[-_LONGEST_NAME:]}: {error}") from None
+        raise Refusal(key, f"{name[-_LONGEST_NAME:]}: {error}") from None
 
 
 class Geofence(Layered):
@@ -48,7 +49,7 @@ class Geofence(Layered):
         if origin is None:
             cause = "a geofence needs the top-level key `origin`: {latitude, longitude, altitude}"
             raise Refusal(key, cause)
-        with _blaming(self.file, key):
+        with blaming(self.file, (*key, "file")):
             fence = fences.read(setting.files.read(self.file, fences.MAX_BYTES))
             placed = geofence.place(fence.zones, origin)
             inclusion = self.inclusion or fence.inclusion
@@ -107,9 +108,9 @@ class Map(Kind):
     def make(self, setting: Setting, key: Key) -> tuple[Parts, Any]:
         from refgov_ros.scenario.formats import images, map_server
 
-        with _blaming(self.file, key):
+        with blaming(self.file, (*key, "file")):
             about = map_server.read(setting.files.read(self.file, map_server.MAX_BYTES))
-        with _blaming(f"{self.file}: image {about.image}", key):
+        with blaming(f"{self.file}: image {about.image}", (*key, "file")):
             name = posixpath.join(posixpath.dirname(self.file), about.image)
             occupied = about.occupied(images.read(setting.files.read(name, images.MAX_BYTES)))
             if occupied.all():

@@ -13,7 +13,7 @@ from refgov_ros.control.geometry import shapes, solids
 from refgov_ros.scenario import areas, outlines
 from refgov_ros.scenario.autopilot import Origin
 from refgov_ros.scenario.files import BadFile
-from refgov_ros.scenario.formats.zones import SWAP_HINT, Level, Zone
+from refgov_ros.scenario.formats.zones import SWAP_HINT, Level, Place, Zone
 
 NEAREST = 20e3  # m from the origin within which some zone must lie
 FARTHEST = 2000e3  # m for any vertex: a country fits, and the plane does not yet fold over
@@ -46,31 +46,32 @@ class Placed:
 def place(zones: Sequence[Zone], origin: Origin) -> list[Placed]:
     """Refuses zones that are no areas, and a file that is about somewhere else."""
     degrees = [zone.places for zone in zones]
-    points = _local(np.array([corner for places in degrees for corner in places]), origin)
+    points = local(np.array([corner for places in degrees for corner in places]), origin)
     parts = np.split(points, np.cumsum([len(places) for places in degrees])[:-1])
     placed = []
     for zone, part in zip(zones, parts, strict=True):
         if (distance := norm(part).max()) > FARTHEST:
-            raise _too_far(zone, distance, FARTHEST, origin)
+            raise too_far(zone.where, zone.places[0], distance, FARTHEST, origin)
         placed.append(Placed(zone, _core(zone, part[:, :2], origin)))
     gaps = shapely.distance([each.core for each in placed], shapely.Point(0, 0))
     gaps -= [zone.radius for zone in zones]
     if gaps.min() > NEAREST:
-        raise _too_far(zones[gaps.argmin()], gaps.min(), NEAREST, origin)
+        nearest = zones[gaps.argmin()]
+        raise too_far(nearest.where, nearest.places[0], gaps.min(), NEAREST, origin)
     return placed
 
 
-def _local(degrees: Array, origin: Origin) -> Array:
+def local(degrees: Array, origin: Origin) -> Array:
     """(k, 2) to (k, 3): east, north and up, of places at the origin's altitude."""
     base = origin.latitude, origin.longitude, origin.altitude
     altitude = np.full(len(degrees), origin.altitude)
     return np.column_stack(pymap3d.geodetic2enu(degrees[:, 0], degrees[:, 1], altitude, *base))
 
 
-def _too_far(zone: Zone, distance: float, limit: float, origin: Origin) -> BadFile:
-    latitude, longitude = zone.places[0]
+def too_far(where: str, spot: Place, distance: float, limit: float, origin: Origin) -> BadFile:
+    latitude, longitude = spot
     return BadFile(
-        f"{zone.where}: is {distance / 1e3:,.0f} km from `origin`, past the limit of "
+        f"{where}: is {distance / 1e3:,.0f} km from `origin`, past the limit of "
         f"{limit / 1e3:,.0f} km: it is at latitude {latitude:.5f}, longitude {longitude:.5f}, and "
         f"`origin` at {origin.latitude:.5f}, {origin.longitude:.5f}; {SWAP_HINT}"
     )

@@ -7,18 +7,18 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
+from refgov_ros.control.mission.steps import Step
 from refgov_ros.control.swarm import Law, Shaping, Swarm
 from refgov_ros.errors import InputError, suggest
 from refgov_ros.resources import config_dir
-from refgov_ros.scenario import events, graph, membership, odometry, reader, schema, sizes
-from refgov_ros.scenario.fields import refuse_unknown, shown, validated
+from refgov_ros.scenario import events, graph, membership, mission, odometry, reader, schema, sizes
+from refgov_ros.scenario.fields import plain, refuse_unknown, shown, validated
 from refgov_ros.scenario.files import Files
 from refgov_ros.scenario.reader import Refusal
 from refgov_ros.scenario.values import Event, Network, Scenario
-from refgov_ros.scenario.vehicles import Entry, Fleet, digest, origin
+from refgov_ros.scenario.vehicles import Entry, Fleet, digest, origin, placed
 
 _WORKING_FOLDER = Path()
 
@@ -77,7 +77,7 @@ def parse(
             _warn_of_idle_keys(scenario, document)
             for warning in warnings:
                 warning.key = origin(warning.key, document)
-                logging.getLogger(__name__).warning("warning: %s", warning.explained(source, text))
+                warning.warn(source, text)
     except Refusal as refusal:
         refusal.key = origin(refusal.key, document)
         raise refusal.explained(source, text) from None
@@ -95,21 +95,11 @@ def from_mapping(
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     try:
         text = yaml.dump(
-            _plain(mapping), Dumper=dumper, sort_keys=False, default_flow_style=None, width=100
+            plain(mapping), Dumper=dumper, sort_keys=False, default_flow_style=None, width=100
         )
     except yaml.YAMLError as error:
         raise InputError(f"{source}: {error.args[-1]!r} cannot stand in a scenario") from None
     return parse(text, source, verify, files)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Path):
-        return str(value)
-    if isinstance(value, Mapping):
-        return {str(name): _plain(item) for name, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _build(
@@ -132,7 +122,8 @@ def _build(
     indices = {name: index for index, name in enumerate(file.vehicles)}
     edges, directed = graph.build(file.graph, indices)
     law = _law(file.governor)
-    vehicles = tuple(entry.vehicle for entry in entries)
+    vehicles, loose = placed(entries, file.mission is not None)
+    steps, described = _mission(file, fleet, entries)
     agreed = [
         [e.agreed for e in entries],
         edges,
@@ -146,6 +137,10 @@ def _build(
         agreed.append(file.downwash)
     if file.lease is not None:
         agreed.append({"lease": file.lease})
+    if file.ground:
+        agreed.append({"ground": file.ground})
+    if vehicles[0].waits:
+        agreed.append({"mission": described, "loose": loose})
     happenings = [
         events.build(event, indices, fleet.dimension, ("events", place))
         for place, event in enumerate(file.events)
@@ -161,9 +156,10 @@ def _build(
             law=law,
             separation=file.separation,
             fingerprint=int(digest(agreed)[:12], 16),
-            scale=sizes.scene_scale(vehicles),
+            scale=sizes.scene_scale(vehicles, steps),
             downwash=file.downwash,
             lease=file.lease or 0.0,
+            loose=loose,
         ),
         duration=file.duration,
         seed=file.seed,
@@ -175,10 +171,29 @@ def _build(
         events=tuple(sorted(happenings, key=lambda event: event.at)),
         autopilots=tuple(entry.autopilot for entry in entries),
         topics=tuple(entry.topics for entry in entries),
+        mission=steps,
+        ground=file.ground,
     )
+    mission.require_near(steps, scenario.swarm, ("mission",))
     sizes.limit_traffic(scenario.swarm)
     membership.check(scenario.swarm, happenings)
     return scenario, happenings, fleet.warnings
+
+
+def _mission(
+    file: schema.FileSchema, fleet: Fleet, entries: Sequence[Entry]
+) -> tuple[tuple[Step, ...], list[Any]]:
+    """The steps, if there are any, and their part of the fingerprint."""
+    law, names = file.governor.law, list(file.vehicles)
+    if file.mission is None:
+        if entries[0].vehicle.waits:
+            key = ("vehicles", names[0], "cost", "target")
+            mission.require_sequencers(law, len(names), "is required: to wait for orders", key)
+        return (), []
+    mission.require_sequencers(law, len(names), "a mission", ("mission",))
+    piloted = all(entry.autopilot for entry in entries)
+    builder = mission.StepBuilder(fleet.setting, names, file.ground, piloted)
+    return builder.build(file.mission, ("mission",))
 
 
 def _law(governor: schema.GovernorSchema) -> Law:

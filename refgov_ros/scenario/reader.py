@@ -6,6 +6,7 @@ aliases without bound.
 """
 
 import codecs
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,6 +39,10 @@ _WORDS: dict[str, Any] = {
 }
 
 
+class StepIndex(int):
+    """The part of a `Key` that picks a mission's step, which messages number from 1."""
+
+
 class Refusal(Exception):
     """What is wrong at one key. `load` adds the file and the line."""
 
@@ -50,6 +55,10 @@ class Refusal(Exception):
         line, rest = self._located(text)
         return InputError(": ".join(filter(None, (f"{source}:{line}" if line else source, rest))))
 
+    def warn(self, source: str, text: str | None) -> None:
+        """Say it, for what is not to be raised."""
+        logging.getLogger(__name__).warning("warning: %s", self.explained(source, text))
+
     def within(self, text: str) -> str:
         """The message about a file that a scenario names, to follow that file's name."""
         line, rest = self._located(text)
@@ -57,8 +66,15 @@ class Refusal(Exception):
 
     def _located(self, text: str | None) -> tuple[int | None, str]:
         line = self.line or (_line_of(self.key, text) if text and self.key else None)
-        key = "".join(f"[{k}]" if isinstance(k, int) else f".{k[:80]}" for k in self.key)
-        return line, ": ".join(filter(None, (key.removeprefix("."), self.cause)))
+        return line, ": ".join(filter(None, (_spelled(self.key), self.cause)))
+
+
+def _spelled(key: Key) -> str:
+    for place, part in enumerate(key):
+        if isinstance(part, StepIndex):
+            step = f"{_spelled(key[:place])} step {part + 1}".lstrip()
+            return ": ".join(filter(None, (step, _spelled(key[place + 1 :]))))
+    return "".join(f"[{k}]" if isinstance(k, int) else f".{k[:80]}" for k in key).removeprefix(".")
 
 
 def read_text(path: Path) -> str:

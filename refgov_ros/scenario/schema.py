@@ -170,7 +170,7 @@ class PlacementSchema(Section):
 class TargetSchema(Section):
     """The `target` of a vehicle's `cost`."""
 
-    target: Vector
+    target: Vector | None = None
 
 
 class VehicleSchema(Section):
@@ -262,6 +262,41 @@ class EventSchema(Section):
     seconds: Positive | None = None
 
 
+class FormationSchema(Section):
+    """A step's `formation`."""
+
+    shape: str | None = None
+    spacing: Positive | None = None
+    slots: tuple[Vector, ...] | None = None
+
+
+class PathSchema(Section):
+    """A step's `path`."""
+
+    points: tuple[Vector, ...] | None = None
+    file: str | None = None
+    speed: Positive | None = None
+
+
+class LandSchema(Section):
+    """A step's `land`, when it is a mapping."""
+
+    ground: Number | None = None
+
+
+class StepSchema(Section):
+    """One entry of `mission`."""
+
+    takeoff: Number | None = None
+    formation: FormationSchema | None = None
+    goto: Vector | None = None
+    path: PathSchema | None = None
+    track: dict[str, str] | None = None
+    wait: NonNegative | None = None
+    land: Annotated[LandSchema | None, BeforeValidator(_switch)] = None
+    ground: Number | None = None
+
+
 class FileSchema(Section):
     """The top level of a scenario file."""
 
@@ -270,6 +305,7 @@ class FileSchema(Section):
     seed: Whole = 0
     frame: Annotated[str, AfterValidator(_frame)] = "world"
     origin: Any = None
+    ground: Number = 0.0
     tolerance: Positive = 0.01
     defaults: dict[str, Any] = {}
     vehicles: dict[str, Any]
@@ -280,4 +316,5 @@ class FileSchema(Section):
     lease: Positive | None = None
     governor: GovernorSchema = GovernorSchema()
     network: NetworkSchema = NetworkSchema()
+    mission: Any = None
     events: tuple[EventSchema, ...] = ()

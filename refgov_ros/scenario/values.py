@@ -108,3 +108,4 @@ class Scenario:
     autopilots: "tuple[Autopilot | None, ...]"  # per vehicle
     topics: tuple[Mapping[str, str], ...]  # per vehicle: "odom" or "accel_cmd" to its new name
     mission: tuple[Step, ...] = ()
+    ground: float = 0.0  # m: its z, for the vehicles whose `autopilot` gives no other

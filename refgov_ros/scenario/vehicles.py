@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,7 @@ class Entry:
     autopilot: Autopilot | None
     topics: Mapping[str, str]
     agreed: Any  # the part that goes into the fingerprint
+    has_offset: bool
 
 
 class _Barrier(Section):
@@ -95,7 +96,7 @@ class Fleet:
         return Origin(**self._origin.model_dump()) if self._origin else None
 
     @cached_property
-    def _setting(self) -> Setting:
+    def setting(self) -> Setting:
         """Known once the first vehicle has set the dimension."""
         return Setting(self.dimension, self.place, self._files, self.warnings)
 
@@ -135,6 +136,10 @@ class Fleet:
             data.get("odometry", _NOTHING), (*key, "odometry"), self._odometry
         )
         agreed += [description] * ("odometry" in data)
+        autopilot = None
+        if "autopilot" in data:
+            keys = validated(AutopilotSchema, data["autopilot"], (*key, "autopilot"))
+            autopilot = keys.build(self._origin, self._file.ground)
         vehicle = Vehicle(
             name=name,
             start=frozen(start),
@@ -147,16 +152,13 @@ class Fleet:
             rules=common + own,
             radius=place.radius,
             odometry=source,
+            ground=autopilot.ground if autopilot else self._file.ground,
         )
         sim = self._once(data.get("sim", _NOTHING), (*key, "sim"), self._sim)[0]
         topics = self._once(data.get("topics", _NOTHING), (*key, "topics"), _topics)[0]
-        autopilot = None
-        if "autopilot" in data:
-            autopilot = validated(AutopilotSchema, data["autopilot"], (*key, "autopilot")).build(
-                self._origin
-            )
+        if autopilot:
             agreed.append(autopilot.origin and asdict(autopilot.origin))
-        return Entry(vehicle, sim, autopilot, topics, agreed)
+        return Entry(vehicle, sim, autopilot, topics, agreed, place.offset is not None)
 
     def _once(
         self, data: Any, key: Key, make: Callable[[Any, Key], tuple[Any, Any]]
@@ -172,17 +174,18 @@ class Fleet:
         return self._built[same][:2]
 
     def _model(self, data: Any, key: Key) -> tuple[Any, Any]:
-        return catalogue.build("model", data, self._setting, key)
+        return catalogue.build("model", data, self.setting, key)
 
     def _cost(self, data: Any, key: Key) -> tuple[Any, Any]:
         rest = {name: value for name, value in data.items() if name != "target"}
         cost, description = self._once(rest, key, self._cost_function)
         target = validated(schema.TargetSchema, _only(data, "target"), key).target
-        target = sized(target, self.dimension, (*key, "target"))
-        return {"cost": cost, "target": frozen(target)}, [description, target]
+        point = sized(target, self.dimension, (*key, "target"))
+        value = {"cost": cost, "target": frozen(point), "waits": target is None}
+        return value, [description, target]
 
     def _cost_function(self, data: Any, key: Key) -> tuple[Any, Any]:
-        return catalogue.build("cost", data, self._setting, key)
+        return catalogue.build("cost", data, self.setting, key)
 
     def _rules(self, data: Any, key: Key) -> tuple[Any, Any]:
         rules, descriptions = [], []
@@ -195,7 +198,7 @@ class Fleet:
         return tuple(rules), descriptions
 
     def _shape(self, data: Any, key: Key) -> tuple[Any, Any]:
-        made, description = catalogue.build("constraint", data, self._setting, key)
+        made, description = catalogue.build("constraint", data, self.setting, key)
         alpha = validated(_Barrier, _only(data, "alpha_reference"), key).alpha_reference
         parts = made if type(made) is list else [("", made)]
         return (parts, alpha), [description, alpha]
@@ -248,6 +251,34 @@ class Fleet:
             odometry_delay=sim.odometry_delay,
         )
         return settings, None
+
+
+def placed(entries: Sequence[Entry], has_mission: bool) -> tuple[tuple[Vehicle, ...], bool]:
+    """The vehicles, and whether they are `loose`.
+
+    Those that wait for an order get the offsets and the target that the file leaves out, such that
+    their slots are as near their starts as can be.
+    """
+    vehicles = tuple(entry.vehicle for entry in entries)
+    aimless = [v.name for v in vehicles if v.waits]
+    if aimless and (aimed := next((v.name for v in vehicles if not v.waits), None)):
+        # Any target that stood in for the missing one would pull the others off theirs.
+        cause = f"is required, since {aimed} has one; give every vehicle a target, or none"
+        raise Refusal(("vehicles", aimless[0], "cost", "target"), cause)
+    if not (aimless or has_mission):
+        return vehicles, False
+    loose = not any(entry.has_offset for entry in entries)
+    starts, offsets = np.array([(v.start, v.offset) for v in vehicles]).swapaxes(0, 1)
+    home = frozen((starts - offsets).mean(axis=0))
+    return tuple(
+        replace(
+            v,
+            waits=True,
+            offset=frozen(v.start - home) if loose else v.offset,
+            target=home if aimless else v.target,
+        )
+        for v in vehicles
+    ), loose
 
 
 def _only(data: Mapping[str, Any], *names: str) -> dict[str, Any]:

@@ -57,7 +57,7 @@ CASES = {
     "reads format version 1, not 2": text(version="2", novelty="1"),
     "vehicles: needs at least one": text(vehicles="{}"),
     "vehicles.a.start: is required": one(""),
-    "vehicles.a.cost.target: is required": text(defaults=None),
+    "vehicles.a.cost.target: is required": text(defaults=None, governor="{law: paper}"),
     "separation: has no value": text(separation=" "),
     "vehicles.a.start[1]: must be finite, not NaN": one("start: [0, .nan]"),
     "duration: must be a number, not the text 'NaN'": text(duration="NaN"),

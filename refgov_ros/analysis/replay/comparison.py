@@ -67,7 +67,7 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
     events += _goal_events(aims, places, start[0])
     scenario = replace(
         other,
-        swarm=replace(other.swarm, vehicles=vehicles, scale=scene_scale(vehicles)),
+        swarm=replace(other.swarm, vehicles=vehicles, scale=scene_scale(vehicles, other.mission)),
         events=tuple(sorted(events, key=lambda event: event.at)),
     )
     recorded = assessment.summary()

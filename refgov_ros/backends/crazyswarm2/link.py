@@ -20,7 +20,6 @@ from refgov_ros.backends.crazyswarm2.watchdog import STALL, WatchdogHandle
 from refgov_ros.backends.link import LinkStatus, Setpoint, VehicleLink
 from refgov_ros.backends.steps import PATIENCE, RequestRefused, Steps, expect, pause, wait_until
 from refgov_ros.control.arrays import Array, norm
-from refgov_ros.scenario.autopilot import Autopilot
 from refgov_ros.scenario.values import Scenario
 
 _STATUS_TIMEOUT = 3.5  # s; the stock server asks for one a second
@@ -56,7 +55,7 @@ class CrazyflieLink(VehicleLink):
     ) -> None:
         """With `sim_time`, `now` is that of /clock. `clock` is real time either way."""
         self._vehicle = scenario.swarm.vehicles[index]
-        self._ground = (scenario.autopilots[index] or Autopilot()).ground
+        self._ground = scenario.swarm.vehicles[index].ground
         self._watchdog, self._clock, self._sim_time = watchdog, clock, sim_time
         self._commander = Commander(server, clock)
         self.measurements = Measurements(scenario, index)
