@@ -15,6 +15,9 @@ from refgov_ros.control.models import Model
 SLOWEST_SOURCE = 10.0  # Hz: the rate of odometry that is assumed, unless it is declared
 SOURCE_JITTER = 1.25  # periods of a slow source, that may lie between two of its samples
 COMMAND_TIMEOUT, TIMEOUT_PERIODS = 0.3, 3  # s, or tracker periods if those are longer
+# Metres under the ground, beyond its standoff, that a vehicle's certificate may count on. Without
+# them a precise one would creep onto the ground, and off it.
+GROUND_GIVE = 0.02
 
 MOST_ON_ROLL = 50  # vehicles: each hears from all the others about all the others
 

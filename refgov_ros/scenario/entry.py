@@ -1,14 +1,11 @@
 """Where a vehicle may start outside its safe set, and then enter it."""
 
-import numpy as np
-
 from refgov_ros.control.arrays import Array
-from refgov_ros.control.geometry.shapes import Constraint, Polytope
+from refgov_ros.control.geometry.shapes import Constraint, Polytope, faces_up
 from refgov_ros.control.geometry.solids import Solid
 from refgov_ros.control.swarm import Vehicle
 
 JUST_OUTSIDE = 0.4  # m beyond a fence
-_UPRIGHT = 0.99  # the z of a floor's normal, at least
 
 
 def may_enter(vehicle: Vehicle, position: Array) -> bool:
@@ -19,7 +16,6 @@ def may_enter(vehicle: Vehicle, position: Array) -> bool:
 def _may_cross(shape: Constraint, position: Array, radius: float) -> bool:
     if isinstance(shape, Polytope):
         depths = radius - (shape.normals @ position + shape.offsets)
-        floors = shape.normals[:, 2] > _UPRIGHT if len(position) == 3 else np.False_
-        return bool(((depths <= JUST_OUTSIDE) | floors).all())
+        return bool(((depths <= JUST_OUTSIDE) | faces_up(shape.normals)).all())
     fence = shape.convex or (isinstance(shape, Solid) and shape.encloses)
     return bool(radius - shape.distance(position) <= JUST_OUTSIDE * fence)

@@ -15,7 +15,7 @@ from refgov_ros.control.geometry.clutter import (
     needs_index,
     shared_clutter,
 )
-from refgov_ros.control.geometry.shapes import Constraint, Polytope, Round
+from refgov_ros.control.geometry.shapes import Constraint, Polytope, Round, faces_up
 from refgov_ros.control.swarm import Rule, Vehicle
 
 FAR = 1e30  # the distance to a face that only pads the arrays
@@ -105,6 +105,7 @@ class Fence:
                 self._names[i] = names
             if by_kind.clutter:
                 self._place_clutter(rows, by_kind.clutter, alpha_reference)
+        self.floors = faces_up(self.normals)  # (n, flat)
         self._cylinders, self._keeps_in = not self.axes.all(), bool((self.sides < 0).any())
         self._all_normals = np.concatenate(
             (self.normals, np.zeros((n, self.size - self.flat, d))), 1

@@ -5,7 +5,9 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, norm
+from refgov_ros.control.arrays import Array, Mask, norm
+
+_UPRIGHT = 0.99  # the z of a floor's normal, at least
 
 
 @runtime_checkable
@@ -40,6 +42,11 @@ class Polytope:
 
     def normal(self, points: Array) -> Array:
         return self.normals[np.argmin(points @ self.normals.T + self.offsets, axis=-1)]
+
+
+def faces_up(normals: Array) -> Mask:
+    """(..., d) to (...): which flat faces are floors. There are none in 2-D."""
+    return (normals[..., -1] > _UPRIGHT) & (normals.shape[-1] == 3)
 
 
 def halfspace(normal: Array, offset: float) -> Polytope:

@@ -12,6 +12,8 @@ from refgov_ros.control.safety.holding import ErrorSize
 from refgov_ros.control.safety.parameters import SafetyParameters
 from refgov_ros.control.safety.stop import Envelope
 
+_LEVEL = 1e-12  # m/s of descent that are only rounding
+
 
 def motion_push(parameters: SafetyParameters, speed: Array, accel: Array) -> Array:
     """(n,): m/s^2 that the reference's own motion adds to the push, since the drift that a
@@ -21,6 +23,14 @@ def motion_push(parameters: SafetyParameters, speed: Array, accel: Array) -> Arr
 
 def top_speed(envelope: Envelope) -> Array:
     return norm(envelope.velocities).max(axis=-1)
+
+
+def lowest(envelope: Envelope) -> Array:
+    """(n,): the least z of the reference. One that never descends has no padding below it, so that
+    it can leave the very ground."""
+    heights = envelope.points[..., -1]
+    descends = envelope.velocities[..., -1].min(axis=-1) < -_LEVEL
+    return np.where(descends, heights.min(axis=-1) - envelope.sampling_error, heights[..., 0])
 
 
 def padding(parameters: SafetyParameters, envelope: Envelope) -> Array:

@@ -177,6 +177,8 @@ class BrakingGuard:
         parameters, size = margins.parameters, ErrorSize(*(s + 0 * envelope.accel for s in size))
         case = self._padded(envelope, size), size, margins.holding_command(points[..., 0, :])
         slack = braking.slack(parameters, *case, hull_distances(margins.fence, points), to_planes)
+        if margins.ground is not None:
+            margins.mind_ground(slack, braking.lowest(envelope))
         if parameters.failsafe is not None and margins.pulled:
             spare = failsafe.spare_thrust(parameters, *case) * parameters.limit_to_metres[:, ACCEL]
             column = margins.fence.size + ACCEL

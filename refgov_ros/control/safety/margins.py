@@ -1,19 +1,23 @@
 """What a batch of vehicles must keep clear of, and the holding certificate's slack against it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from refgov_ros.control.arrays import TINY, Array, dot, norm, unit
 from refgov_ros.control.geometry.fence import FAR, Fence
+from refgov_ros.control.geometry.shapes import halfspace
 from refgov_ros.control.models import Models
 from refgov_ros.control.safety import holding
 from refgov_ros.control.safety.holding import ErrorSize
 from refgov_ros.control.safety.parameters import ACCEL, LIMITS, safety_parameters, widened
 from refgov_ros.control.separation.peer_table import PeerTable
-from refgov_ros.control.swarm import Swarm
+from refgov_ros.control.swarm import Rule, Swarm
 
 _PROBE = 1e-3  # of the scene's size: the step by which a slope is measured
+GROUND = 0  # the face of a fence that `lands`; it lies at FAR until a vehicle needs it
+_GROUND = Rule("the ground", halfspace(np.array([0.0, 0.0, 1.0]), FAR))
 
 
 class Margins:
@@ -22,10 +26,13 @@ class Margins:
     Columns of a slack: the fence's faces, then `LIMITS` if any is set, then `PeerTable`'s.
     """
 
-    def __init__(self, swarm: Swarm, indices: Sequence[int]) -> None:
+    def __init__(self, swarm: Swarm, indices: Sequence[int], lands: bool = False) -> None:
         vehicles = [swarm.vehicles[i] for i in indices]
         self._swarm = swarm
-        self.fence = Fence(vehicles, swarm.law.alpha_reference)
+        self.lands = lands and swarm.dimension == 3 and swarm.law.robust
+        fenced = [replace(v, rules=(_GROUND, *v.rules)) if self.lands else v for v in vehicles]
+        self.fence = Fence(fenced, swarm.law.alpha_reference)
+        self.ground: Array | None = None  # (n,): the z that a reference may not go under
         self.models = Models([v.model for v in vehicles], swarm.dimension)
         self.parameters = self._declared = safety_parameters(swarm, vehicles, self.fence)
         limited = self.parameters.limit_room < FAR
@@ -55,6 +62,8 @@ class Margins:
         """(..., n, columns) in metres. Holding `reference` is safe if none is negative."""
         parameters = self.parameters
         parts = [self.fence.distances(reference) - holding.face_reach(parameters, size)]
+        if self.ground is not None:
+            self.mind_ground(parts[0], reference[..., 2])
         if self.limited:
             spare = holding.limit_spare(parameters, size, self.holding_command(reference))
             parts.append(spare * parameters.limit_to_metres)
@@ -62,6 +71,10 @@ class Margins:
             reach = holding.reach(parameters, size)
             parts.append(self.peers.distances(reference) - reach[..., None])
         return np.concatenate(parts, axis=-1)
+
+    def mind_ground(self, slack: Array, lowest: Array) -> None:
+        """Cut a `slack` to the height over the `ground` of a reference's `lowest` z (..., n)."""
+        slack[..., GROUND] = np.minimum(slack[..., GROUND], lowest - self.ground)
 
     def slack_at(self, reference: Array, position: Array, velocity: Array) -> Array:
         size = holding.error_size(self.parameters, position - reference, velocity)
@@ -97,6 +110,8 @@ class Margins:
 
     def name(self, row: int, column: int, point: Array) -> str:
         """The constraint behind a column of a slack, as seen from `point` (d,)."""
+        if column == GROUND and self.lands and self.fence.offsets[row, GROUND] > FAR / 2:
+            return ""
         if column < self.fence.size:
             return self.fence.name(row, column, point)
         column -= self.fence.size

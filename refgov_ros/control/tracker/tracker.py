@@ -18,11 +18,12 @@ from refgov_ros.control.safety.guard import Guard, HoldingGuard, State
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.monitor import Monitor
 from refgov_ros.control.separation.membership.roll import roll_width
-from refgov_ros.control.separation.membership.roster import Roster
+from refgov_ros.control.separation.membership.roster import Instruction, Roster
 from refgov_ros.control.separation.messages import message_width
 from refgov_ros.control.separation.pair_endpoint import Intent, PairEndpoint
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.control.tracker.estimation.estimator import Measurement
+from refgov_ros.control.tracker.floors import Floors
 from refgov_ros.control.tracker.internal_model import Observers
 from refgov_ros.control.tracker.participation import Participation
 from refgov_ros.control.tracker.sensing import Sensing, View
@@ -68,7 +69,7 @@ class Tracker:
         n, d = len(vehicles), swarm.dimension
         if len({swarm.kind(v) for v in vehicles}) > 1:
             raise ValueError("the vehicles of a batch must be of one kind")
-        self.margins = margins = Margins(swarm, indices)
+        self.margins = margins = Margins(swarm, indices, lands=True)
         speeds = np.array([min(v.limits.speed, v.limits.descent) for v in vehicles])
         self.guard: Guard = (
             BrakingGuard(swarm, margins, guard)
@@ -83,6 +84,7 @@ class Tracker:
         )
         self._airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
         self._participation = Participation(swarm, indices, self._airspace)
+        self._floors = Floors(vehicles, margins)
         self._leased = swarm.lease > 0
         self._guarded, self._widens = guard, swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
@@ -128,7 +130,8 @@ class Tracker:
 
     def instruct(self, row: int, word: Array) -> None:
         """Take an `Instruction.row`."""
-        self._participation.instruct(row, word)
+        to_floors = word[0] in (Instruction.LAND, Instruction.RISE)
+        (self._floors if to_floors else self._participation).instruct(row, word)
 
     def roster(self, row: int) -> Roster | None:
         """Who is in the swarm, as a vehicle sees it. None unless the swarm `keeps_roll`."""
@@ -142,6 +145,7 @@ class Tracker:
         """Forget what a restarted process would."""
         self._sensing.restart(rows)
         self._participation.restart(rows)
+        self._floors.restart(rows)
         self._expires[rows] = -np.inf
         if self._pair_endpoint is not None:
             self._pair_endpoint.restart(rows, boot)
@@ -175,7 +179,8 @@ class Tracker:
 
         # An autopilot that has fallen behind is waited for.
         free = self._unhindered() & ~(self._modelled & self._monitor.broken)
-        margin = guard.step(self._wanted, free, ours, certified, dt)
+        wanted = self._floors.step(self._wanted, guard, certified)
+        margin = guard.step(wanted if self._guarded else self._wanted, free, ours, certified, dt)
         self._diagnose(position, margin, ours, dt)
 
         acceleration = self._acceleration((position, velocity))
@@ -255,6 +260,7 @@ class Tracker:
             velocity = self._anchor_velocity(fix)
             velocity = velocity - limit(velocity, self._velocity_error)
             self.guard.anchor(fix.anchored, (fix.position, velocity))
+            self._floors.anchor(fix.anchored, self.guard, (fix.position, velocity))
             self._monitor.reset(fix.unlearned)
             if self._observers is not None:
                 self._observers.reset(fix.unlearned)

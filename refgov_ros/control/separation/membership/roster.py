@@ -15,7 +15,7 @@ def heard_again_cause(name: str) -> str:
 
 
 class Instruction(IntEnum):
-    """The operator's word to one tracker, or its bridge's. Recordings hold the numbers."""
+    """To one tracker, from the operator, a bridge or a mission. Recordings hold the numbers."""
 
     LEAVE = 0  # come to rest, and give up the airspace but for that place
     JOIN = 1  # take that back
@@ -23,6 +23,8 @@ class Instruction(IntEnum):
     ABSENT = 3  # the same, but only if no one has ever heard `vehicle`
     RESERVE = 4  # stand still, and get room for an autopilot to fly straight to `point`
     RELEASE = 5  # give that room back
+    LAND = 6  # it may descend through its floors, straight down to the z of `point`
+    RISE = 7  # take that back; the floors return once it is clear of them
 
     def row(self, dimension: int, vehicle: int = -1, point: Array | None = None) -> Array:
         """(d + 2,): as `Tracker.instruct` takes it."""
