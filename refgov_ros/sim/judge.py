@@ -1,18 +1,20 @@
 """Judges a flight from its trajectory alone, in bounded memory. It never sees a margin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.control.geometry.fence import FAR, Fence
+from refgov_ros.control.mission.reports import Destination
 from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.scenario import Scenario
-from refgov_ros.scenario.optimum import NoSafePoint, optimum
+from refgov_ros.sim.arrival import Aim
 from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.entrance import Entrance
+from refgov_ros.sim.landings import Landings
 from refgov_ros.sim.retirement import Retirement
 
 _ALL_PAIRS = 40  # vehicles up to which every pair is measured
@@ -71,66 +73,86 @@ class Judge:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._swarm = scenario, scenario.swarm
+        self._swarm = scenario.swarm
         vehicles = self._swarm.vehicles
         self._fence = Fence(vehicles)
-        self._error_budgets = error_budgets(self._swarm, list(vehicles))
+        budgets = error_budgets(self._swarm, list(vehicles))
         self._rounding = 2e-13 * self._swarm.extent
-        clearances = np.array([budget.clearance for budget in self._error_budgets])
+        clearances = np.array([budget.clearance for budget in budgets])
         self._entrance = Entrance(self._swarm, clearances, self._rounding)
         self._retirement = Retirement(self._swarm, clearances + self._rounding)
+        standoffs = np.array([budget.standoff for budget in budgets])
+        self._landings = Landings(self._swarm, self._fence, standoffs + self._rounding)
         self._block = max(2, min(_BLOCK // len(vehicles), 200))
         self._pairs = np.triu_indices(min(len(vehicles), _ALL_PAIRS), 1)
         self._samples: list[tuple[float, Array, Array, Mask]] = []
         self._everyone = np.ones(len(vehicles), dtype=bool)
-        self._seen = ~self._everyone
-        self._attending = self._flying = self._everyone
+        self._seen, self._retired = ~self._everyone, ~self._everyone
+        self._flying = self._everyone
         self._judged = 0  # of `_samples`; the last one is kept to join two blocks
         self._closest: Closest | None = None
         self._closest_pair: Closest | None = None
         self._violation: Closest | None = None
         self._settled: float | None = None
         self._speed = 0.0
-        self.retarget(
-            np.array([v.target for v in vehicles]), np.array([v.offset for v in vehicles])
-        )
+        targets = np.array([v.target for v in vehicles])
+        offsets, everyone = np.array([v.offset for v in vehicles]), self._everyone
+        self._aim = Aim(scenario, budgets, targets, offsets, ~everyone, everyone, everyone)
+        self._aimed_from = 0  # of `_samples`, the first that `_aim` applies to
 
     def retarget(
         self, targets: Array, offsets: Array, members: Sequence[int] | None = None
     ) -> None:
         """From now on the goal is the optimum of these targets (N, d), among these members."""
-        self._flush()
-        self._named = list(range(len(self._everyone)) if members is None else members)
-        self._targets, self._offsets = np.array(targets), np.array(offsets)
-        self._aim()
+        named = self._everyone
+        if members is not None:
+            named = np.isin(np.arange(len(named)), members)
+        goals = {"targets": np.array(targets), "offsets": np.array(offsets)}
+        self._change(replace(self._aim, **goals, own=~self._everyone, named=named))
+
+    def expect(self, destinations: Sequence[Destination | None]) -> None:
+        """As `retarget`, but a vehicle with a destination of its `own` is outside the optimum. One
+        with None keeps the destination that it had."""
+        aim = self._aim
+        before = zip(aim.targets, aim.offsets, aim.own, strict=True)
+        rows = [new or old for new, old in zip(destinations, before, strict=True)]
+        targets, offsets, own = map(np.array, zip(*rows, strict=True))
+        self._change(replace(aim, targets=targets, offsets=offsets, own=own))
+
+    def permit_landing(self, vehicle: int, ground: float | None) -> None:
+        """From now on it may pass its floors, straight down to this z; None takes that back. One
+        that is under them then may stay there, and climb straight up."""
+        if ground != self._landings.permits(vehicle) and self._swarm.dimension == 3:
+            self._flush()
+            self._landings.permit(vehicle, ground)
 
     def attend(self, attendance: Attendance) -> None:
         """Call after each event. Arrival is judged of its members, and safety of all that are not
         retired."""
-        self._flush()
-        self._entrance.forget(self._retirement.update(attendance.retired))
+        if not np.array_equal(attendance.retired, self._retired):
+            self._flush()
+            self._retired = attendance.retired.copy()
+            back = self._retirement.update(self._retired)
+            self._entrance.forget(back)
+            self._landings.forget(back)
         self._flying = attendance.powered & ~attendance.left & ~attendance.retired
-        if not np.array_equal(attendance.members, self._attending):
-            self._attending = attendance.members
-            self._aim()
+        if not np.array_equal(attendance.members, self._aim.attending):
+            self._flush()
+            self._change(replace(self._aim, attending=attendance.members))
 
-    def _aim(self) -> None:
-        swarm, targets, offsets = self._swarm, self._targets, self._offsets
-        members = self._members = [i for i in self._named if self._attending[i]]
-        self._allowed = self._scenario.tolerance + np.array(
-            [a.deviation for a in self._error_budgets]
-        )
-        self.optimum: Array | None = None
-        if not self._members:
+    def _change(self, aim: Aim) -> None:
+        if aim.same(self._aim):
             return
-        parked = [a.standoff if swarm.law.robust else a.clearance for a in self._error_budgets]
-        try:
-            self.optimum = optimum(swarm, targets, offsets, members).point
-            if any(parked):
-                reachable = optimum(swarm, targets, offsets, members, parked).point
-                self._allowed += norm(reachable - self.optimum)
-        except NoSafePoint:
-            pass
+        if self._aim.solved:
+            self._flush()
+        elif len(self._samples) > self._judged:  # too brief to be worth its optimum
+            self._aimed_from, self._settled = len(self._samples) - 1, None
+        self._aim = aim
+
+    @property
+    def optimum(self) -> Array | None:
+        """The best common point; None without members, or if the formation does not fit."""
+        return None if self._aim.slots is None else self._aim.slots.optimum
 
     def add(self, t: float, position: Array, velocity: Array, present: Mask | None = None) -> None:
         """The arrays (N, d) are kept, so the caller must not write into them afterwards.
@@ -145,21 +167,27 @@ class Judge:
 
     def distances(self, positions: Array) -> Array | None:
         """(..., N, d) to (..., members): metres from the optimal slots."""
-        if self.optimum is None or not len(self._counted):
+        if self._aim.slots is None or not len(self._counted):
             return None
-        return norm(positions - (self.optimum + self._offsets))[..., self._counted]
+        return norm(positions - self._aim.slots.places)[..., self._counted]
+
+    def _arrived(self, positions: Array) -> Mask:
+        """(..., N, d) to (...): whether every member is at its slot."""
+        away, slots = self.distances(positions), self._aim.slots
+        if away is None or slots is None:
+            return np.zeros(positions.shape[:-2], dtype=bool)
+        return np.asarray((away <= slots.allowed[self._counted]).all(axis=-1))
 
     @property
     def _counted(self) -> Indices:
-        members = np.array(self._members, dtype=int)
+        members = np.flatnonzero(self._aim.members)
         return members[self._seen[members]] if self._seen.any() else members
 
     def verdict(self) -> Verdict:
         """Of everything so far. At least one sample must have been added."""
         self._flush()
         t, position, *_ = self._samples[-1]
-        away = self.distances(position)
-        converged = away is not None and bool((away <= self._allowed[self._counted]).all())
+        away, converged = self.distances(position), bool(self._arrived(position))
         entries = {i: self._entry(i) for i in sorted(self._entrance.entries)}
         entered = self._entrance.entered
         # One that is switched off where it started, as on the ground, was not to come in.
@@ -202,13 +230,8 @@ class Judge:
         self._seen |= present.any(axis=0)
         self._samples, self._judged = self._samples[-1:], 1
         self._speed = max(self._speed, float(norm(velocities).max()))
-        away = self.distances(positions)
-        if away is not None:
-            out = np.flatnonzero(~(away <= self._allowed[self._counted]).all(axis=1))
-            if len(out):
-                self._settled = float(times[out[-1] + 1]) if out[-1] + 1 < len(times) else None
-            elif self._settled is None:
-                self._settled = float(times[0])
+        self._judge_arrival(times[self._aimed_from :], positions[self._aimed_from :])
+        self._aimed_from = 0
         times, positions = _with_middles(times, positions, velocities)
         absent = np.repeat(~present, 2, axis=0)[:-1]
         absent[1::2] |= ~present[1:]
@@ -224,12 +247,27 @@ class Judge:
         if len(self._swarm.vehicles) > 1:
             self._judge_pairs(times, positions, absent)
 
+    def _judge_arrival(self, times: Array, positions: Array) -> None:
+        out = np.flatnonzero(~self._arrived(positions))
+        if len(out):
+            self._settled = float(times[out[-1] + 1]) if out[-1] + 1 < len(times) else None
+        elif self._settled is None:
+            self._settled = float(times[0])
+
     def _break(self, found: Closest) -> None:
         if self._violation is None or found.time < self._violation.time:
             self._violation = found
 
+    def _approach(self, found: Closest) -> None:
+        if found.distance < (self._closest.distance if self._closest else FAR / 2):
+            self._closest = found
+
     def _judge_fence(self, times: Array, positions: Array, absent: Mask) -> None:
         distances = self._fence.distances(positions)
+        for sunk in self._landings.excuse(times, positions, distances, ~absent):
+            found = Closest(-sunk.depth, sunk.time, self._swarm.names[sunk.vehicle], "the ground")
+            self._break(found)
+            self._approach(found)
         self._entrance.excuse(times, positions, distances, ~absent)
         distances[absent] = FAR
 
@@ -239,9 +277,7 @@ class Judge:
             names = self._swarm.names[vehicle], wall
             return Closest(float(distances[sample, vehicle, face]), float(times[sample]), *names)
 
-        least = at(distances.argmin())
-        if least.distance < (self._closest.distance if self._closest else FAR / 2):
-            self._closest = least
+        self._approach(least := at(distances.argmin()))
         if least.distance < -self._rounding:
             self._break(at((distances < -self._rounding).argmax()))
 

@@ -31,6 +31,7 @@ class Summary(Verdict):
     stalled: bool  # whether some vehicle says so at the end
     infeasible: bool  # whether some vehicle said so at any time
     notices: tuple[Notice, ...]
+    mission_complete: bool | None = None  # None without a mission
 
 
 class Explains(Protocol):
@@ -78,7 +79,11 @@ class Log:
 
 
 def summarise(
-    verdict: Verdict, max_accel: float, delta_v: float, notices: tuple[Notice, ...]
+    verdict: Verdict,
+    max_accel: float,
+    delta_v: float,
+    notices: tuple[Notice, ...],
+    mission_complete: bool | None = None,
 ) -> Summary:
     return Summary(
         **vars(verdict),
@@ -87,10 +92,15 @@ def summarise(
         stalled=any(n.lasting and n.status == Status.STALLED.label for n in notices),
         infeasible=any(n.status == Status.INFEASIBLE.label for n in notices),
         notices=notices,
+        mission_complete=mission_complete,
     )
 
 
 def headline(summary: Summary) -> str:
     safety = {True: "SAFE", False: "UNSAFE", None: "UNKNOWN"}[summary.safe]
     short = "stalled" if summary.stalled else "not converged"
-    return f"{safety}, {'converged' if summary.converged else short}, after {summary.duration:g} s"
+    outcome = "converged" if summary.converged else short
+    if summary.mission_complete is not None:
+        outcome = "mission complete" if summary.mission_complete else "mission not complete"
+        outcome += ", stalled" * (summary.stalled and not summary.mission_complete)
+    return f"{safety}, {outcome}, after {summary.duration:g} s"
