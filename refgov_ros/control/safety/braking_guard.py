@@ -10,7 +10,7 @@ from refgov_ros.control.geometry.hull import hull_distances
 from refgov_ros.control.safety import braking, failsafe, holding, pace, stop
 from refgov_ros.control.safety.guard import Footprint, State
 from refgov_ros.control.safety.holding import ErrorSize
-from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.safety.margins import GROUND, Margins
 from refgov_ros.control.safety.parameters import ACCEL
 from refgov_ros.control.safety.recovery import retreat
 from refgov_ros.control.safety.stop import Envelope, Reference, Stop
@@ -178,7 +178,8 @@ class BrakingGuard:
         case = self._padded(envelope, size), size, margins.holding_command(points[..., 0, :])
         slack = braking.slack(parameters, *case, hull_distances(margins.fence, points), to_planes)
         if margins.ground is not None:
-            margins.mind_ground(slack, braking.lowest(envelope))
+            above, face = braking.lowest(envelope) - margins.ground, slack[..., GROUND]
+            slack[..., GROUND] = np.where(above < 0, np.minimum(face, above), face)
         if parameters.failsafe is not None and margins.pulled:
             spare = failsafe.spare_thrust(parameters, *case) * parameters.limit_to_metres[:, ACCEL]
             column = margins.fence.size + ACCEL

@@ -82,6 +82,8 @@ class HoldingGuard:
 
     def step(self, wanted: Array, free: Mask, ours: Mask, state: State, dt: float) -> Array:
         step = wanted * (np.minimum(dt, self._margins.parameters.tick) * free)[:, None]
+        if self._on and (ground := self._margins.ground) is not None:
+            step[:, 2] = np.maximum(step[:, 2], ground - self.reference.position[:, 2])
         position, margin = self._checked(step, ours, state, dt)
         self._place(position)
         self.retreating = self.retreating & ~(margin >= 0)

@@ -62,8 +62,6 @@ class Margins:
         """(..., n, columns) in metres. Holding `reference` is safe if none is negative."""
         parameters = self.parameters
         parts = [self.fence.distances(reference) - holding.face_reach(parameters, size)]
-        if self.ground is not None:
-            self.mind_ground(parts[0], reference[..., 2])
         if self.limited:
             spare = holding.limit_spare(parameters, size, self.holding_command(reference))
             parts.append(spare * parameters.limit_to_metres)
@@ -71,10 +69,6 @@ class Margins:
             reach = holding.reach(parameters, size)
             parts.append(self.peers.distances(reference) - reach[..., None])
         return np.concatenate(parts, axis=-1)
-
-    def mind_ground(self, slack: Array, lowest: Array) -> None:
-        """Cut a `slack` to the height over the `ground` of a reference's `lowest` z (..., n)."""
-        slack[..., GROUND] = np.minimum(slack[..., GROUND], lowest - self.ground)
 
     def slack_at(self, reference: Array, position: Array, velocity: Array) -> Array:
         size = holding.error_size(self.parameters, position - reference, velocity)
