@@ -19,13 +19,18 @@ def segment_distance(point: Array, start: Array, way: Array) -> Array:
 def between_segments(start: Array, way: Array, other_start: Array, other_way: Array) -> Array:
     """The shortest vectors from other segments to these. All are (..., d)."""
     apart = start - other_start
+    share, other_share = nearest_shares(apart, way, other_way)
+    return apart + share[..., None] * way - other_share[..., None] * other_way
+
+
+def nearest_shares(apart: Array, way: Array, other_way: Array) -> tuple[Array, Array]:
+    """How far along each of two segments they are nearest. Their starts are `apart`."""
     own, other, both = dot(way, way) + TINY, dot(other_way, other_way) + TINY, dot(way, other_way)
     along, other_along = dot(way, apart), dot(other_way, apart)
     skew = np.maximum(own * other - both**2, TINY)
     share = np.clip(both * other_along - along * other, 0.0, skew) / skew
     other_share = np.clip(both * share + other_along, 0.0, other) / other
-    share = np.clip(both * other_share - along, 0.0, own) / own
-    return apart + share[..., None] * way - other_share[..., None] * other_way
+    return np.clip(both * other_share - along, 0.0, own) / own, other_share
 
 
 def bend(points: Array) -> Array:

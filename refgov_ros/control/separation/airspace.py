@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Mask, norm, some
+from refgov_ros.control.arrays import Array, Mask, norm, row_min, some
 from refgov_ros.control.separation.membership import roll
-from refgov_ros.control.separation.membership.claims import room_in
 from refgov_ros.control.separation.membership.membership import Membership, Whereabouts
 from refgov_ros.control.separation.membership.roll import PHASE, TERM, Phase
 from refgov_ros.control.separation.membership.roster import Roster, Standing
@@ -75,7 +74,7 @@ class Airspace:
             self._has_flown |= self.ready
             self._report(membership, us, np.broadcast_to(own.reserves, covered.shape))
             if self._swarm.lease:
-                table = PeerTable(table.table, membership.claims.balls.copy())
+                table = PeerTable(table.table, membership.claims.in_force())
         return letters, outgoing, table
 
     def _call_roll(self, membership: Membership, own: Own, us: Whereabouts, rolls: Array) -> Array:
@@ -97,7 +96,10 @@ class Airspace:
         self.isolated = self._has_flown & membership.ended & ~membership.in_touch & ~us.leaving
         if some(reserves):
             self._awaited |= self.pairs.crossing(us.footprint) & reserves
-            claimed = room_in(membership.claims.balls, us.footprint).min(axis=1) >= 0
+            claimed = (
+                row_min(membership.claims.in_force().room(us.footprint.points[:, None]))
+                >= us.footprint.reach
+            )
             self._has_room &= ~self._awaited.any(axis=1) & (claimed | ~reserves[:, 0])
         points = us.footprint.points
         resting = norm(points[:, -1] - points[:, 0]) <= membership.claims.spare

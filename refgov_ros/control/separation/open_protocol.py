@@ -10,8 +10,9 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, some
 from refgov_ros.control.separation import messages, placement, planes, silent_peer
+from refgov_ros.control.separation.capsule import Capsule
 from refgov_ros.control.separation.membership import roll
-from refgov_ros.control.separation.membership.roll import CENTER, PHASE, RADIUS, Phase
+from refgov_ros.control.separation.membership.roll import CLAIM, PHASE, Phase
 from refgov_ros.control.separation.messages import AWAKE, TERM, Presence
 from refgov_ros.control.separation.protocol import NONE, At, Own, PairProtocol, pairs_of
 from refgov_ros.control.separation.silent_peer import Cap
@@ -81,17 +82,18 @@ class OpenProtocol(PairProtocol):
         self._pending[retired] = False
         if some(standing := gone & ~retired):
             at = pairs_of(standing)
-            self._slide(at, own, known[at][:, CENTER], known[at][:, RADIUS])
+            self._slide(at, own, Capsule.unpack(known[at][:, CLAIM]))
 
-    def _slide(self, at: At, own: Own, center: Array, radius: Array) -> None:
+    def _slide(self, at: At, own: Own, claim: Capsule) -> None:
         """Move each of a pair's two planes round its own cap, if our footprint is clear of it."""
+        center, radius = claim.center, claim.outer_radius  # a governor steers round a ball
         swarm, still, nothing = self._swarm, np.zeros(center.shape), np.zeros(len(radius))
         presence = Presence(center, still, center, still, nothing, radius, radius, nothing)
         self._peers[at], pairs = presence.pack(), self._pairs(at, own)
         look_ahead = np.maximum(own.look_ahead[at[0]], self._clocks.oldest)
         both = (self._agreed, self._proposed) if some(self._pending[at]) else (self._agreed,)
         for held, last in zip(both, self._last_obeyed, strict=False):
-            cap = Cap.behind(center, radius, last[at], swarm)
+            cap = Cap.behind(claim, last[at], swarm)
             plane = silent_peer.past(pairs, cap, held[at], look_ahead, swarm)
             clear = (planes.room(plane, pairs.points, swarm) >= pairs.reach) & plane[:, :-1].any(1)
             held[at] = np.where(clear[:, None], plane, held[at])

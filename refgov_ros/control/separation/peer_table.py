@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, apply, norm
+from refgov_ros.control.arrays import Array, apply, norm, row_min
 from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.separation.capsule import Capsule
 from refgov_ros.control.swarm import Swarm
 
 _HOLDING_PEERS = 8
@@ -24,10 +25,10 @@ class PeerTable:
 
     A row is a peer, with two planes: the agreed one and a proposed one. The last row is the
     horizon, a ball that no other peer's plane reaches. A tracker's own `claims` under `lease`
-    (n, k, 1 + d) narrow that; they are not in the table.
+    (n, k) narrow that; they are not in the table.
     """
 
-    def __init__(self, table: Array, claims: Array | None = None) -> None:
+    def __init__(self, table: Array, claims: Capsule | None = None) -> None:
         d = (table.shape[2] - 6) // 5
         self.table, self._claims = table, claims
         rows = table[:, :-1]
@@ -57,7 +58,7 @@ class PeerTable:
         """(..., n, d) to (..., n, 2 peers + 1): to each plane, then to the horizon."""
         horizon = self.radius - norm(points - self.center)
         if self._claims is not None:
-            horizon = np.minimum(horizon, self._within_claims(points[..., None, :]))
+            horizon = np.minimum(horizon, row_min(self._claims.room(points[..., None, None, :])))
         flat = apply(self.normals, points) + self.offsets
         return np.concatenate((flat, horizon[..., None]), axis=-1)
 
@@ -65,12 +66,6 @@ class PeerTable:
         """The same from the convex hull of points (..., n, m, d). Every region here is convex."""
         horizon = self.radius - norm(points - self.center[:, None]).max(axis=-1)
         if self._claims is not None:
-            horizon = np.minimum(horizon, self._within_claims(points))
+            horizon = np.minimum(horizon, row_min(self._claims.room(points[..., None, :, :])))
         flat = (points @ self.normals.swapaxes(1, 2)).min(axis=-2) + self.offsets
         return np.concatenate((flat, horizon[..., None]), axis=-1)
-
-    def _within_claims(self, points: Array) -> Array:
-        """(..., n, m, d) to (..., n)."""
-        assert self._claims is not None
-        furthest = norm(points[..., None, :, :] - self._claims[:, :, None, 1:]).max(axis=-1)
-        return (self._claims[..., 0] - furthest).min(axis=-1)

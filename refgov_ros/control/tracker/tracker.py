@@ -82,8 +82,8 @@ class Tracker:
         self._pair_endpoint = (
             PairEndpoint(swarm, indices, boot, margins) if swarm.separation else None
         )
-        self._airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
-        self._participation = Participation(swarm, indices, self._airspace)
+        self.airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
+        self._participation = Participation(swarm, indices, self.airspace)
         self._floors = Floors(vehicles, margins)
         self._leased = swarm.lease > 0
         self._guarded, self._widens = guard, swarm.law.robust and guard
@@ -135,11 +135,11 @@ class Tracker:
 
     def roster(self, row: int) -> Roster | None:
         """Who is in the swarm, as a vehicle sees it. None unless the swarm `keeps_roll`."""
-        return None if self._airspace is None else self._airspace.roster(row)
+        return None if self.airspace is None else self.airspace.roster(row)
 
     def heard_again(self) -> Mask | None:
         """(n, N): each `Roster.heard_again`. None if there can be none."""
-        return None if self._airspace is None else self._airspace.heard_again()
+        return None if self.airspace is None else self.airspace.heard_again()
 
     def restart(self, rows: Mask, boot: int) -> None:
         """Forget what a restarted process would."""
@@ -259,7 +259,9 @@ class Tracker:
             # A velocity that the error of odometry explains is none.
             velocity = self._anchor_velocity(fix)
             velocity = velocity - limit(velocity, self._velocity_error)
-            self.guard.anchor(fix.anchored, (fix.position, velocity))
+            # One without odometry rests at the origin, and need not be put there at every tick.
+            moves = sensing.known | np.any(self.guard.reference, axis=(0, 2))
+            self.guard.anchor(fix.anchored & moves, (fix.position, velocity))
             self._floors.anchor(fix.anchored, self.guard, (fix.position, velocity))
             self._monitor.reset(fix.unlearned)
             if self._observers is not None:

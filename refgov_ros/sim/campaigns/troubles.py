@@ -7,6 +7,8 @@ from numpy.random import Generator
 
 from refgov_ros.control.arrays import Array, Mask, norm, unit
 from refgov_ros.control.safety.error_budget import error_budgets
+from refgov_ros.control.separation.capsule import Capsule
+from refgov_ros.control.separation.membership.roll import CLAIM, PHASE, Phase, final
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.campaigns.cases import Document, anywhere, scatter
 from refgov_ros.sim.campaigns.families import SEPARATION
@@ -167,10 +169,10 @@ def _free(scenario: Scenario, slots: Array, standing: Array) -> Mask:
 
 
 def _covered(flight: Flight, vehicle: int, slot: Array) -> bool:
-    """By the vehicle's own table of its peers. It explains a miss, and has no say in safety."""
-    swarm, margins = flight.scenario.swarm, flight.batches[0].tracker.margins
-    assert margins.peers is not None
-    peers, standoff = margins.peers, margins.parameters.standoff[vehicle]
-    room = norm(peers.position[vehicle] - slot) - peers.clearance[vehicle] - swarm.separation
-    silent = (peers.peer[vehicle] >= 0) & (peers.yields[vehicle] == 0)
-    return bool((silent & (room < standoff)).any())
+    """By the vehicle's own roll. It explains a miss, and has no say in safety."""
+    tracker = flight.batches[0].tracker
+    assert tracker.airspace is not None and tracker.airspace.membership is not None
+    known = tracker.airspace.membership.quorum.roll[vehicle]
+    standing = known[final(known) & (known[:, PHASE] != Phase.RETIRED)]
+    needed = flight.scenario.swarm.separation + tracker.margins.parameters.standoff[vehicle]
+    return bool((Capsule.unpack(standing[:, CLAIM]).room(slot[None]) > -needed).any())

@@ -7,6 +7,7 @@ from refgov_ros.control.arrays import limit, norm
 from refgov_ros.control.safety.guard import Footprint
 from refgov_ros.control.separation import messages
 from refgov_ros.control.separation.airspace import Airspace
+from refgov_ros.control.separation.capsule import Capsule
 from refgov_ros.control.separation.membership import roll
 from refgov_ros.control.separation.membership.membership import Whereabouts
 from refgov_ros.control.separation.messages import RECEIVER, Presence
@@ -122,7 +123,7 @@ class Sky:
             known = end.membership.quorum.roll[0, present]
             bound = roll.final(known) & (known[:, roll.TERM] >= self.flown_in[present])
             bound &= known[:, roll.PHASE] != roll.Phase.RETIRED
-            outside = norm(places - known[:, roll.CENTER]) > known[:, roll.RADIUS] + 1e-9
+            outside = Capsule.unpack(known[:, roll.CLAIM]).room(places[:, None]) < -1e-9
             assert not (bound & outside).any(), "one has left its claim"
 
     def check_the_worst(self):

@@ -13,13 +13,14 @@ import numpy as np
 from refgov_ros.control.arrays import Array, Mask, norm, some
 from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.control.safety.guard import Footprint
+from refgov_ros.control.separation.capsule import Capsule
 from refgov_ros.control.separation.membership import roll
-from refgov_ros.control.separation.membership.claims import Claims, enclosing, room_in
+from refgov_ros.control.separation.membership.claims import Claims
 from refgov_ros.control.separation.membership.quorum import Quorum
 from refgov_ros.control.separation.membership.retirements import QUIET, Retirements
 from refgov_ros.control.separation.membership.roll import (
-    BALL,
     BEAT,
+    CLAIM,
     CONTENT,
     NO_CLAIM,
     NUMBER,
@@ -187,7 +188,7 @@ class Membership:
         first, ended = own[:, TERM] < self.term, own[:, PHASE] > OPEN
         usurped = own[:, TERM] > self.term  # by an earlier start: its boots did not rise
         # A pilot, or a push beyond its bounds, can take it out of its last claim.
-        moved = room_in(own[:, None, BALL], Footprint(points, us.clearance))[:, 0] < 0
+        moved = Capsule.unpack(own[:, CLAIM]).room(points) < us.clearance
         back = ~us.leaving & (self.in_touch | (own[:, PHASE] == LEFT))
         self.renewed = active & ~first & (usurped | (ended & (moved | back)))
         self.term = np.where(self.renewed, own[:, TERM] + 1, self.term)
@@ -208,14 +209,15 @@ class Membership:
         ended = own[:, PHASE] > OPEN
         claims.drop((begins | ended)[:, None] & (claims.numbers > NO_CLAIM))
 
-        ball = enclosing(points, reach + claims.spare)
-        made = ends | (active & ended & (ball[:, 0] < _TIGHTER * own[:, RADIUS]))
+        newest, least = Capsule.unpack(own[:, CLAIM]), Capsule.round(points, reach + claims.spare)
+        made = ends | (active & ended & (least.outer_radius < _TIGHTER * newest.outer_radius))
+        claim = least.pack()
         if self._swarm.lease:
             wanted = claims.wanted(us.footprint, us.velocity, us.aims)
-            made |= claims.make(us.now, active & ~ended, own[:, BALL], wanted, own[:, NUMBER] + 1)
-            ball = np.where(ended[:, None], ball, wanted)
+            made |= claims.make(us.now, active & ~ended, newest, wanted, own[:, NUMBER] + 1)
+            claim = np.where(ended[:, None], claim, wanted.pack())
         own[begins, RADIUS] = self._swarm.absurd
-        own[made, BALL], own[made, NUMBER] = ball[made], own[made, NUMBER] + 1
+        own[made, CLAIM], own[made, NUMBER] = claim[made], own[made, NUMBER] + 1
         own[active, BEAT] = (us.now - self._booted_at)[active]
         self.quorum.roll[self.quorum.own] = own
 

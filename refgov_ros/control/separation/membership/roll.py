@@ -9,6 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.separation.capsule import Capsule
 from refgov_ros.control.separation.messages import FINGERPRINT
 from refgov_ros.control.swarm import Swarm
 
@@ -16,7 +17,7 @@ from refgov_ros.control.swarm import Swarm
 # Within a term it has a PHASE, a numbered claim, and a BEAT: its own clock when it last spoke.
 # ASKED numbers the last seat that it asked for, and SEAT_NUMBER and SEAT are of the last it got.
 TERM, PHASE, NUMBER, BEAT, ASKED, SEAT_NUMBER, SEAT, RADIUS = range(8)
-CENTER, BALL = slice(RADIUS + 1, None), slice(RADIUS, None)
+CLAIM = slice(RADIUS, None)  # a `Capsule.pack`
 NO_CLAIM = -1  # in place of a number
 
 # A message has SENDER, RECEIVER and FINGERPRINT, these flags, and then the rows. The sender asks
@@ -45,14 +46,14 @@ class Seat(IntEnum):
 
 
 def roll_width(swarm: Swarm) -> int:
-    return HEAD + len(swarm.vehicles) * (RADIUS + 1 + swarm.dimension)
+    return HEAD + len(swarm.vehicles) * (RADIUS + 1 + 2 * swarm.dimension)
 
 
 def blank(swarm: Swarm, clearances: Array) -> Array:
     """(N, columns): of vehicles that no one has heard. Each is taken to be at its `start`."""
-    rows = np.zeros((len(swarm.vehicles), RADIUS + 1 + swarm.dimension))
-    rows[:, RADIUS], rows[:, CENTER] = clearances, [v.start for v in swarm.vehicles]
-    return rows
+    starts = np.array([v.start for v in swarm.vehicles])
+    claims = Capsule(clearances, starts, np.zeros(starts.shape))
+    return np.hstack((np.zeros((len(starts), RADIUS)), claims.pack()))
 
 
 def merged(rolls: Array) -> Array:
@@ -80,7 +81,7 @@ def sound_range(swarm: Swarm) -> Array:
     count, phases, seats = (0, exact), (0, max(Phase)), (0, max(Seat))
     head = [*[(0, total - 1)] * 2, (swarm.fingerprint,) * 2, *[(0, 1)] * 3]
     row = [count, phases, (NO_CLAIM, exact), count, count, count, seats, (0, far)]
-    return np.array(head + (row + [(-far, far)] * swarm.dimension) * total, dtype=float).T
+    return np.array(head + (row + [(-far, far)] * 2 * swarm.dimension) * total, dtype=float).T
 
 
 def final(rows: Array) -> Mask:
