@@ -12,6 +12,8 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array
 from refgov_ros.control.governor.governor import Governor, GovernorState
+from refgov_ros.control.mission.conduct import Observation
+from refgov_ros.control.mission.sequencer import Sequencer
 from refgov_ros.control.separation.peer_table import row_width
 from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker, TrackerState
@@ -71,12 +73,29 @@ def sends_command(message: Any) -> bool:
     return bool(message.known and (message.status not in _SILENT or any(message.command)))
 
 
+def guide(sequencer: Sequencer, governor: Governor, message: Any) -> None:
+    """Step the sequencer, and put what it asks for among the inputs of a GovernorState. So replay
+    needs no sequencer. Call it once `heard` is filled in: any guidance follows the messages."""
+    seen, outlook = message.seen, governor.outlook(0)
+    observation = None
+    if outlook is not None and seen.known:
+        motion = np.array(seen.reference), np.array(seen.position), np.array(seen.velocity)
+        observation = Observation(Status(seen.status), *motion, outlook)
+    guidance = sequencer.step(message.time, observation)
+    message.target, message.offset = array("d", sequencer.target), array("d", sequencer.offset)
+    if guidance.given:
+        message.heard.extend(guidance.row().tolist())
+
+
 def tick_governor(governor: Governor, message: Any) -> GovernorState:
     """As `tick_tracker`."""
     governor.target[0], governor.offset[0] = message.target, message.offset
+    heard, governor.guidance[0] = np.array(message.heard, dtype=float), 0.0
+    if len(heard) == len(message.senders) * governor.width + governor.guidance.shape[1]:
+        heard, governor.guidance[0] = np.split(heard, [-governor.guidance.shape[1]])
     if len(message.senders):
         links = governor.links_from(0, message.senders)
-        governor.receive(message.time, links, _rows(message.heard, len(links)))
+        governor.receive(message.time, links, _rows(heard, len(links)))
     governor.observe(message.seen_time, _tracker_state(message.seen))
     return governor.step(message.time)
 

@@ -133,6 +133,7 @@ class Recorder(Observer):
         senders, receivers = governor.links[links].T
         for row in np.flatnonzero(batch.running).tolist():
             i, velocity, wish = int(batch.indices[row]), state.velocity[row], state.wish[row]
+            guidance = governor.guidance[row]
             seen = self._states[i] | _NO_INPUTS | {"nearby": self._table(i, row, True)}
             self._put(
                 topics.GOVERNOR_STATE,
@@ -150,7 +151,7 @@ class Recorder(Observer):
                 seen_time=now,
                 seen=_make("refgov_ros/TrackerState", self._header(i), **seen),
                 senders=senders[receivers == i].astype(np.uint32),
-                heard=heard[receivers == i].ravel(),
+                heard=np.append(heard[receivers == i], guidance if guidance.any() else _NOTHING),
             )
             if speaks[row]:
                 self._put(topics.REFERENCE_VELOCITY, i, velocity, wish, state.message[row])

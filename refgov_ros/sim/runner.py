@@ -1,10 +1,14 @@
 """Flies a scenario in one process, without ROS, with the controllers that the nodes use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask, every
+from refgov_ros.control.mission import steps
+from refgov_ros.control.mission.reports import MissionReport, Outcome
+from refgov_ros.control.mission.sequencer import Sequencer
+from refgov_ros.control.mission.steps import SCENARIO_NUMBER, Mission
 from refgov_ros.control.separation.membership.roster import (
     RETIRED_HEARD,
     Instruction,
@@ -19,11 +23,15 @@ from refgov_ros.sim.baselines import BaselineFlight
 from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
+from refgov_ros.sim.mission_watch import MissionWatch
 from refgov_ros.sim.network import Mailbox, Radio
 from refgov_ros.sim.plants import FollowingPlant, make_plant
+from refgov_ros.sim.sequencers import Sequencers, needs_sequencers
 from refgov_ros.sim.sources import Past
 from refgov_ros.sim.summary import Log, Summary, summarise
 from refgov_ros.sim.vehicle_batch import VehicleBatch
+
+_LONGEST_MISSION = 3600.0  # s, beside its waits and tracks, if there is no `duration`
 
 
 class Observer:
@@ -47,12 +55,18 @@ class Observer:
     def governed(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
         """After a batch's governor tick."""
 
+    def sequenced(self, t: float, index: int, sequencer: Sequencer) -> None:
+        """When a vehicle's report or manoeuvre is new; or its destination, once a second."""
+
     def happened(self, t: float, event: Event) -> None:
         """After an event took effect."""
 
 
 class Flight:
-    """A simulation that can be run in stages. `guard=False` turns the trackers' check off."""
+    """A simulation that can be run in stages. `guard=False` turns the trackers' check off.
+
+    Without `autostart` the scenario's mission waits for an `order`, as it does on real vehicles.
+    """
 
     def __init__(
         self,
@@ -60,6 +74,7 @@ class Flight:
         plant: str = "model",
         observers: Sequence[Observer] = (),
         guard: bool = True,
+        autostart: bool = True,
     ) -> None:
         swarm, total = scenario.swarm, len(scenario.swarm.vehicles)
         self.scenario, self.time = scenario, 0.0
@@ -87,6 +102,53 @@ class Flight:
         self._command = np.zeros(self.plant.position.shape)
         self._motion = np.stack((self.plant.position, self.plant.velocity))
         self._effort, self.attendance = Effort(total), Attendance(total)
+        self._watch = MissionWatch(self.judge, total)
+        self._ends_with_mission = autostart and bool(scenario.mission)
+        if needs_sequencers(scenario):
+            self._start_sequencers()
+        if self._ends_with_mission:
+            self.order(own := Mission(SCENARIO_NUMBER, scenario.mission))
+            for batch in self.batches:
+                assert batch.sequencers is not None
+                batch.sequencers.standing = own
+
+    def order(self, mission: Mission) -> None:
+        """The operator's order, which reaches every governor that runs."""
+        self._watch.ordered(mission.number)
+        for _, sequencer in self._sequencers(None):
+            sequencer.order(mission, from_operator=True)
+
+    def steer(self, velocity: Array, vehicles: Sequence[int] | None = None) -> None:
+        """One sample of `cmd_vel`, for the swarm or for each of these vehicles."""
+        for batch, sequencer in self._sequencers(vehicles):
+            sequencer.steer(self.time + batch.clock_offset, velocity, shared=vehicles is None)
+
+    def hold(self, held: bool, vehicles: Sequence[int] | None = None) -> None:
+        for batch, row in map(
+            self._locate, range(len(self._row)) if vehicles is None else vehicles
+        ):
+            batch.tracker.hold[row] = held
+
+    @property
+    def reports(self) -> list[MissionReport | None]:
+        """For each vehicle; None while its governor does not run."""
+        return [
+            (batch.sequencers.each[row].report if batch.sequencers else MissionReport())
+            if batch.running[row]
+            else None
+            for batch, row in map(self._locate, range(len(self._row)))
+        ]
+
+    def _start_sequencers(self) -> None:
+        for batch in self.batches:
+            if batch.sequencers is None:
+                indices = batch.indices.tolist()
+                batch.sequencers = Sequencers(self.scenario, indices, batch.governor, self._radio)
+
+    def _sequencers(self, vehicles: Sequence[int] | None) -> list[tuple[VehicleBatch, Sequencer]]:
+        self._start_sequencers()
+        places = map(self._locate, range(len(self._row)) if vehicles is None else vehicles)
+        return [(b, b.sequencers.each[row]) for b, row in places if b.sequencers and b.running[row]]
 
     def _route_all(self) -> None:
         self._routes = {id(batch): self._route(number) for number, batch in enumerate(self.batches)}
@@ -102,8 +164,9 @@ class Flight:
                 routes.append((batch, links, ends[links, 0], ends[links, 1]))
         return routes
 
-    def run(self, until: float) -> None:
-        """Fly on to the last tick at or before `until` seconds."""
+    def run(self, until: float, stop: Callable[[], bool] | None = None) -> None:
+        """Fly on to the last tick at or before `until` seconds; or until the scenario's mission
+        ends, or `stop` says so."""
         while (t := min(batch.next_tick for batch in self.batches)) <= until + 1e-9:
             if t > self.time:
                 self._advance(t)
@@ -114,13 +177,23 @@ class Flight:
             for batch in self.batches:
                 if batch.next_tick == t:
                     self._tick(t, batch)
+            if self._mission_ends() or (stop is not None and stop()):
+                return
+
+    def _mission_ends(self) -> bool:
+        """True once."""
+        if not self._ends_with_mission or self._watch.number != SCENARIO_NUMBER:
+            return False
+        ends = self._watch.outcome in (Outcome.COMPLETE, Outcome.FAILED)
+        self._ends_with_mission = not ends
+        return ends
 
     def summary(self) -> Summary:
         effort = self._effort
         effort.add(self._command, 0.0)
-        return summarise(
-            self.judge.verdict(), effort.max_accel, effort.delta_v, self._log.notices()
-        )
+        self._watch.flush()
+        spent, notices = (effort.max_accel, effort.delta_v), self._log.notices()
+        return summarise(self.judge.verdict(), *spent, notices, self._watch.complete)
 
     def _advance(self, t: float) -> None:
         dt = t - self.time
@@ -185,8 +258,23 @@ class Flight:
             hearer.consensus_mail.send(
                 t, senders[live], receivers[live], links[live], state.message[rows[live]]
             )
+            if batch.sequencers is not None and hearer.sequencers is not None:
+                sent, letters = batch.sequencers.letters(rows[live])
+                if len(letters):
+                    ends = (part[live][sent] for part in (senders, receivers, links))
+                    hearer.sequencers.mail.send(t, *ends, letters)  # type: ignore[call-arg]
         for observer in self._observers:
             observer.governed(t, batch, speaks)
+        if batch.sequencers is not None:
+            self._note_missions(t, batch, batch.sequencers)
+
+    def _note_missions(self, t: float, batch: VehicleBatch, sequencers: Sequencers) -> None:
+        for i, running, sequencer in zip(
+            batch.indices, batch.running, sequencers.each, strict=True
+        ):
+            if self._watch.note(t, int(i), sequencer if running else None):
+                for observer in self._observers:
+                    observer.sequenced(t, int(i), sequencer)
 
     def _locate(self, vehicle: int) -> tuple[VehicleBatch, int]:
         return self.batches[self._batch[vehicle]], int(self._row[vehicle])
@@ -195,10 +283,14 @@ class Flight:
         if event.target is not None:
             for i in range(len(self._row)) if event.vehicles is None else event.vehicles:
                 batch, row = self._locate(i)
-                batch.governor.set_target(row, event.target)
+                if batch.governor.set_target(row, event.target) and batch.sequencers:
+                    shared = len(event.vehicles or self._row) == len(self._row)
+                    now = self.time + batch.clock_offset
+                    batch.sequencers.set_goal(row, now, event.at, event.target, shared)
         for i, offset in event.offsets.items():
             batch, row = self._locate(i)
-            batch.governor.set_offset(row, offset)
+            if batch.governor.set_offset(row, offset) and batch.sequencers:
+                batch.sequencers.set_offset(row, offset)
         if event.kind in ("partition", "heal"):
             self._radio.partition(event.groups)
         if event.vehicle is not None:
@@ -217,7 +309,7 @@ class Flight:
                 self._instruct(event, event.vehicle)
         self.attendance.apply(event)
         self.judge.attend(self.attendance)
-        if event.kind in ("target", "offsets"):
+        if event.kind in ("target", "offsets") and self.batches[0].sequencers is None:
             places = [self._locate(i) for i in range(len(self._row))]
             self.judge.retarget(
                 np.array([batch.governor.target[row] for batch, row in places]),
@@ -236,9 +328,17 @@ class Flight:
 def flight_time(scenario: Scenario, duration: float | None) -> float:
     """The duration asked for, or else the scenario's."""
     duration = scenario.duration if duration is None else duration
+    if duration is None and scenario.mission:
+        return _LONGEST_MISSION + sum(map(_given_time, scenario.mission))
     if duration is None:
         raise InputError(f"{scenario.source}: duration: a simulation needs one; or pass --duration")
     return duration
+
+
+def _given_time(step: steps.Step) -> float:
+    if isinstance(step, steps.Track):
+        return max((each.duration for each in step.trajectories.values()), default=0.0)
+    return step.seconds if isinstance(step, steps.Wait) else 0.0
 
 
 def make_flight(

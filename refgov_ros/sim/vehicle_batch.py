@@ -10,6 +10,7 @@ from refgov_ros.control.status import Status
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario
 from refgov_ros.sim.network import Mailbox, Radio
+from refgov_ros.sim.sequencers import Sequencers
 from refgov_ros.sim.sources import Past, Sources
 
 _BOOT_STEP = 2**32  # at least, from one start of a tracker to the next
@@ -27,6 +28,7 @@ class VehicleBatch:
         self.tracker_boots, self.governor_boots = np.full((2, len(indices)), self._boot())
         self.tracker = Tracker(swarm, indices, int(self.tracker_boots[0]), guard)
         self.governor = Governor(swarm, indices, int(self.governor_boots[0]))
+        self.sequencers: Sequencers | None = None  # until they are needed
         self.running = np.ones(len(indices), dtype=bool)  # governors
         self.powered = np.ones(len(indices), dtype=bool)  # the others tick, but reach nothing
         self._booting: list[int] = []  # rows that were just switched on
@@ -73,6 +75,8 @@ class VehicleBatch:
         self.governor_boots[row] = boot = self._boot()
         self.governor.restart(self.indices == self.indices[row], boot)
         self.running[row] = self.powered[row]
+        if self.sequencers is not None:
+            self.sequencers.restart(row)
 
     def track(self, t: float) -> None:
         """One tracker tick."""
@@ -113,8 +117,16 @@ class VehicleBatch:
         self.heard = self.consensus_mail.collect(t)
         if self.heard is not None:
             governor.receive(now, *self.heard)
+        if self.sequencers is not None:
+            self._sequence(t, self.sequencers)
         governor.observe(now, self.tracker.state)
         state = governor.step(now)
         speaks = self.running & (state.status != Status.WAITING.value)
         self.tracker.request(now, state.velocity, state.wish, speaks)
         return speaks
+
+    def _sequence(self, t: float, sequencers: Sequencers) -> None:
+        sequencers.step(t, t + self.clock_offset, self.tracker.state, self.running)
+        for row in np.flatnonzero(self.running).tolist():
+            if (word := sequencers.instruction(row, int(self.tracker_boots[row]))) is not None:
+                self.instruct(row, word)

@@ -9,6 +9,7 @@ Messages carry states, not increments, so a lost one leaves no bias.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,13 @@ _REFUSALS = ("", "it runs another scenario", "its values are absurd")
 
 def message_width(dimension: int) -> int:
     return _HEAD + 4 * dimension + (dimension + 1) * (dimension + 3)
+
+
+class Overruled(NamedTuple):
+    """Vehicles that project a point of their own in place of the average."""
+
+    rows: Mask  # (n,)
+    center: Array  # (n, d)
 
 
 class Consensus:
@@ -163,7 +171,9 @@ class Consensus:
         """Tell the others `Sickness.report` (n,), and whose tracker's `status` is LEFT."""
         self._report, self._out[:, _LEFT] = report, status == Status.LEFT.value
 
-    def gather(self, now: float, weights: Array, points: Array) -> bool:
+    def gather(
+        self, now: float, weights: Array, points: Array, overruled: Overruled | None = None
+    ) -> bool:
         """Fold our own weights and points (n, d) into the average, and collect the rows heard.
 
         A weight may be zero. False if nothing has changed since the last call.
@@ -176,6 +186,8 @@ class Consensus:
         self._alive = self._hearing(now)
         alive = self._alive.tobytes()
         inputs = alive + weights.tobytes() + points.tobytes() + self._report.tobytes()
+        if overruled is not None:
+            inputs += b"".join(part.tobytes() for part in overruled)
         if not self._news and inputs == self._gathered_for:
             return False
         self._news, self._gathered_for = False, inputs
@@ -195,6 +207,8 @@ class Consensus:
         self.weights, self.center = sums[:, :d], sums[:, d:] / sums[:, :d]
         self.heard_rows = np.where(self._usable, table.take(self._picks), self._empty)
         self.heard_rows[..., _AGE] = self._ages
+        if overruled is not None:
+            self.center = np.where(overruled.rows[:, None], overruled.center, self.center)
         reports = (table[..., _REPORTS] * self._alive[..., None]).reshape(len(out), -1)
         out[:, _REPORTS] = self._reports.pass_on(self._report, reports)
         return True

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, every
+from refgov_ros.control.arrays import Array, Indices, Mask, every, norm, some
 from refgov_ros.control.costs import Costs
 from refgov_ros.control.governor.consensus import FINGERPRINT, Consensus, message_width
+from refgov_ros.control.governor.guidance import Guidance, Outlook, guidance_width
 from refgov_ros.control.governor.law import GovernorLaw, Situation
 from refgov_ros.control.governor.paper.law import PaperLaw
 from refgov_ros.control.governor.robust.formation import Formation, formation_width
@@ -16,6 +17,7 @@ from refgov_ros.control.governor.robust.routing.need import plans_routes
 from refgov_ros.control.governor.robust.routing.notices import notices_width
 from refgov_ros.control.governor.sickness import Sickness
 from refgov_ros.control.safety.margins import Margins
+from refgov_ros.control.safety.pace import Pace, pace
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
@@ -53,7 +55,7 @@ class Governor:
     def __init__(self, swarm: Swarm, indices: Sequence[int], boot: int = 0) -> None:
         vehicles, law = [swarm.vehicles[i] for i in indices], swarm.law
         n, d = len(vehicles), swarm.dimension
-        self._swarm = swarm
+        self._swarm, self.width = swarm, agreement_width(swarm)
         self._margins = Margins(swarm, indices)
         absurd = 4 * swarm.absurd
         if not law.robust:  # it agrees on a velocity, not on a point
@@ -73,9 +75,11 @@ class Governor:
         )
         self.target = np.array([v.target for v in vehicles], dtype=float)
         self.offset = np.array([v.offset for v in vehicles], dtype=float)
+        self.guidance = np.zeros((n, guidance_width(d)))  # rows of `Guidance`; robust law only
         self._seen: TrackerState | None = None
         self._seen_at, self._known = -np.inf, np.zeros(n, dtype=bool)
         self._time: float | None = None
+        self._pace: Pace | None = None  # worked out once for a tick, if it is asked for
         zero = np.zeros((n, d))
         self.state = GovernorState(np.full(n, Status.WAITING.value), zero, zero, zero, zero[:, :0])
 
@@ -140,7 +144,7 @@ class Governor:
     def step(self, now: float) -> GovernorState:
         period, seen, margins = 1 / self._swarm.law.rate, self._seen, self._margins
         dt = period if self._time is None else min(max(now - self._time, 0.0), 2 * period)
-        self._time = now
+        self._time, self._pace = now, None
         if seen is None:
             return self.state
         if not every(self._known):
@@ -167,6 +171,7 @@ class Governor:
             free,
             starting,
             *sickness.fitness,
+            Guidance.from_rows(self.guidance) if some(self.guidance) else None,
         )
         velocity, point, status, wish = self._law.decide(now, dt, situation)
         if stale:
@@ -181,6 +186,25 @@ class Governor:
             message = np.hstack((message, self._routing.board.message(now)))
         self.state = GovernorState(status, velocity, wish, point, message)
         return self.state
+
+    def outlook(self, row: int) -> Outlook | None:
+        """For its sequencer. None before the first state, or under another law than the robust."""
+        status, seen = Status(self.state.status[row]), self._seen
+        if seen is None or status is Status.WAITING or not isinstance(self._law, RobustLaw):
+            return None
+        if self._pace is None:
+            margins, speed = self._margins, norm(seen.velocity)
+            holding = margins.holding_command(seen.reference)
+            self._pace = pace(margins.parameters, 0 * speed, holding, speed)
+        return Outlook(
+            self._law.slot(row),
+            status,
+            self.cause(row),
+            bool(self._sickness.fitness.binds[row]),
+            bool(self._sickness.fitness.weighs[row]),
+            Pace(*(limit[row] for limit in self._pace)),
+            float(self._margins.parameters.clearance[row]),
+        )
 
     def route(self, row: int) -> Array:
         """(m, d): the way that a vehicle means to fly, from its reference to its slot."""

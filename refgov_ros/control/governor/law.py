@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from refgov_ros.control.arrays import Array, Indices, Mask
+from refgov_ros.control.governor.guidance import Guidance
 
 
 class Situation(NamedTuple):
@@ -18,6 +19,7 @@ class Situation(NamedTuple):
     starting: Mask  # (n,): or will, once it has its separating planes
     binds: Mask  # (n,): whether its constraints count in the agreement,
     weighs: Mask  # (n,): and whether its cost does
+    guidance: Guidance | None = None  # None if no vehicle of the batch is `given` any
 
 
 class Decision(NamedTuple):

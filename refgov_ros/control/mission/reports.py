@@ -1,5 +1,6 @@
 """What a vehicle's sequencer says to the operator, to its tracker and to its bridge."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ class Outcome(IntEnum):
     NONE = 0  # there is no mission
     RUNNING = 1
     COMPLETE = 2
-    FAILED = 3  # its vehicles have stopped; those that are `stuck` say why
+    FAILED = 3  # its vehicles stay in that step; those that are `stuck` say why
     SUPERSEDED = 4  # by a goal or a velocity
 
 
@@ -38,6 +39,17 @@ class MissionReport(NamedTuple):
     cause: str = ""  # why it is not DONE, if that is more than being under way
     awaited: tuple[int, ...] = ()  # those that the step still waits for
     acknowledged: int = 0  # the highest number of a mission for it that it has taken
+
+
+def outcome_of(reports: Iterable[MissionReport | None], number: int) -> Outcome:
+    """Of one mission, over the vehicles that follow it. It is over once they all say so, but for
+    any that are out of it: one that is cut off may never hear."""
+    following = [report for report in reports if report and report.number == number]
+    outcomes = {report.outcome for report in following}
+    flying = {report.outcome for report in following if report.part is not Part.OUT}
+    if Outcome.RUNNING in flying:
+        return Outcome.RUNNING
+    return max(outcomes, default=Outcome.NONE)
 
 
 class Move(IntEnum):

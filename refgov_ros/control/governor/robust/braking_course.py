@@ -23,8 +23,9 @@ from refgov_ros.control.geometry.hull import hull_distances
 from refgov_ros.control.geometry.projection import project
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.governor.robust.approach import Brakes, Overrun, approach_speed, stop_time
-from refgov_ros.control.governor.robust.course import Way
+from refgov_ros.control.governor.robust.course import FORESIGHT, Way
 from refgov_ros.control.governor.robust.formation import Formation, held_back
+from refgov_ros.control.governor.robust.pursuit import relative
 from refgov_ros.control.governor.robust.traffic import Traffic
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.safety.pace import Pace, pace, usual_padding, within
@@ -76,7 +77,12 @@ class BrakingCourse:
         holding = margins.holding_command(seen.reference)
         allowed = pace(margins.parameters, np.zeros(len(speed)), holding, speed)
         brakes = self._brakes(allowed, *_AMONG_PEERS)
-        planned = limit(self._paced(way.remaining[:, None] * way.ahead, seen, allowed), way.fastest)
+        straight = way.remaining[:, None] * way.ahead
+        if way.drift is None:
+            planned = limit(self._paced(straight, seen, allowed), way.fastest)
+        else:
+            planned = self._paced(straight, relative(seen, way.drift), allowed)
+            planned = within(limit(planned, way.fastest) + way.drift, allowed)
         wanted, self._cruise = planned, norm(planned)
         traffic = traffic if np.any(way.steers) else None
         if traffic is not None:
@@ -95,7 +101,12 @@ class BrakingCourse:
             eased = wanted + math.exp(-self._easing * dt) * (self._wanted - wanted)
             wanted = limit(eased, norm(wanted))
         self._wanted = wanted * seen.free[:, None]
+        if way.drift is not None:
+            wanted = np.where(way.drift.any(axis=1, keepdims=True), planned, wanted)
+            way = way._replace(remaining=way.remaining + FORESIGHT * norm(way.drift))
         velocity = self._within_boundaries(wanted, seen, way, allowed)
+        if np.any(way.unbounded):
+            velocity = np.where(np.reshape(way.unbounded, (-1, 1)), planned, velocity)
         return velocity, unit(wanted) * way.remaining[:, None]
 
     def _brakes(self, allowed: Pace, share: float, lag: float, held: float) -> Brakes:

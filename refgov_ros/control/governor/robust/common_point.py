@@ -19,7 +19,8 @@ from refgov_ros.control.costs import Costs
 from refgov_ros.control.geometry.directions import compass
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.geometry.projection import Projection, project
-from refgov_ros.control.governor.consensus import Consensus
+from refgov_ros.control.governor.consensus import Consensus, Overruled
+from refgov_ros.control.governor.guidance import Mode
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.swarm import Swarm
@@ -75,10 +76,14 @@ class CommonPoint:
         self._face = np.full(self._offsets.shape, -1)
         self._made_for = np.zeros((n, 2 * d + 1))
         self._answer, self._solved_for = self.point, b""
+        # Those that make for a goal of their own, and the common point that would put them there.
+        self._alone, self._wanted = np.zeros(n, dtype=bool), np.zeros((n, d))
 
     @property
     def aim(self) -> Array:
         """(n, d): each vehicle's slot is this plus its offset."""
+        if some(self._alone):
+            return np.where(self._alone[:, None], self.answer.points, self.point + self._aside)
         return self.point + self._aside
 
     @property
@@ -87,8 +92,9 @@ class CommonPoint:
 
     @property
     def answer(self) -> Projection:
-        """The last of the consensus, without its binding rows."""
-        return Projection(self._answer, self._convex[:, :0], self._feasible)
+        """The last of the consensus, or a lone vehicle's own; without the binding rows."""
+        points = self._answer + self._aside_at_last * self._alone[:, None]
+        return Projection(points, self._convex[:, :0], self._feasible)
 
     def restart(self, rows: Mask) -> None:
         self._new |= rows
@@ -101,23 +107,38 @@ class CommonPoint:
             self.point = np.where(self._new[:, None], seen.reference - seen.offset, self.point)
             self._new[:], self._solved_for = False, b""
         lowest = self._costs.lowest(self.point, seen.target)
-        if self._consensus.gather(now, self._costs.curvature * seen.weighs[:, None], lowest):
+        weights, shared = self._costs.curvature * seen.weighs[:, None], None
+        if (guidance := seen.guidance) is None:
+            self._alone = np.zeros(len(lowest), dtype=bool)
+        else:
+            self._alone = guidance.mode == Mode.ALONE.value
+            self._wanted = (guidance.goal - seen.offset) * self._alone[:, None]
+            shared = Overruled(guidance.mode == Mode.SHARED.value, seen.target)
+            weights = weights * ~guidance.apart[:, None]
+        if self._consensus.gather(now, weights, lowest, shared):
             self._solved_for = b""
 
     def solve(self, dt: float, seen: Situation, walls: Walls | None) -> None:
         """The second half."""
-        slots = seen.offset.tobytes() + self._margins.excess.tobytes() + seen.binds.tobytes()
+        guidance = seen.guidance
+        binds = seen.binds if guidance is None else seen.binds & ~guidance.apart
+        slots = seen.offset.tobytes() + self._margins.excess.tobytes() + binds.tobytes()
+        slots += self._alone.tobytes() + self._wanted[self._alone].tobytes()
         if walls is not None:
             self._walls = walls.normals, walls.bounds
             slots += walls.normals.tobytes() + walls.bounds.tobytes()
         if slots != self._solved_for:
             self._solved_for = slots
-            self._binds, self._apart = seen.binds, ~seen.binds | (self._margins.excess > 0)
+            self._binds, self._apart = binds, ~binds | (self._margins.excess > 0)
             curved = self._offsets.shape[1] > self._margins.fence.flat
             found = self._solve_with_cuts(seen.offset) if curved else self._solve(seen.offset)
             self._answer, self._feasible = found.points, found.feasible
         share = -math.expm1(-self._swarm.law.alpha_consensus * dt) if self._smooths else 1.0
         move = share * (self._answer - self.point)
+        if guidance is not None and share < 1:  # a target that moves must not be lagged
+            follows = (guidance.mode == Mode.SHARED.value) & guidance.velocity.any(axis=1)
+            move += (1 - share) * dt * guidance.velocity * ~guidance.apart[:, None]
+            move = np.where(follows[:, None], self._answer - self.point, move)
         if not every(self._feasible) or some(self._thwarted):
             move = move * self._feasible[:, None]
             # Cuts on either side of an obstacle conflict for a moment, until their owners agree.
@@ -133,6 +154,11 @@ class CommonPoint:
         own = names[self._consensus.indices[row]]
         owners = sorted({names[owner] for owner, _ in self._consensus.binding(row)} or {own})
         return "no common point leaves room for the slots of " + ", ".join(owners)
+
+    @property
+    def _center(self) -> Array:
+        """(n, d): the point that each projects."""
+        return np.where(self._alone[:, None], self._wanted, self._consensus.center)
 
     def _bounds(self, offset: Array) -> Array:
         return self._offsets + apply(self._normals, offset) - self._standoff[:, None]
@@ -157,14 +183,16 @@ class CommonPoint:
     def _step_aside(self, agreed: Projection, normals: Array, bounds: Array) -> Projection:
         """Find the aims of those that are `_apart`. Returns `agreed`, with what binds those too."""
         widening = self._margins.parameters.standoff - self._standoff
-        rows, self._kept = np.flatnonzero(self._apart & agreed.feasible), self._standoff.copy()
+        rows = np.flatnonzero((self._apart & agreed.feasible) | self._alone)
+        wanted = np.where(self._alone[:, None], self._wanted, agreed.points)
+        self._kept = self._standoff.copy()
         binding, feasible = agreed.binding.copy(), agreed.feasible.copy()
         for share in _SHARES:
             if not len(rows):
                 break
-            points, more = agreed.points[rows], share * widening[rows]
-            own = project(points, normals[rows], bounds[rows] - more[:, None])
-            self._aside_at_last[rows] = own.points - points
+            more = share * widening[rows]
+            own = project(wanted[rows], normals[rows], bounds[rows] - more[:, None])
+            self._aside_at_last[rows] = own.points - agreed.points[rows]
             self._kept[rows], feasible[rows] = self._standoff[rows] + more, own.feasible
             binding[rows, : bounds.shape[1]] |= own.binding & (own.feasible | (not share))[:, None]
             rows = rows[~own.feasible]
@@ -172,7 +200,7 @@ class CommonPoint:
 
     def _solve_with_cuts(self, offset: Array) -> Projection:
         fence, apart = self._margins.fence, self._swarm.scale * self._apart[:, None]
-        problem = np.hstack((self._consensus.center, offset, apart))
+        problem = np.hstack((self._center, offset, apart))
         changed = norm(problem - self._made_for) > 1e-3 * self._swarm.scale
         if changed.any():  # old cuts could hold the answer on the wrong side of an obstacle
             self._offsets[changed, fence.flat :], self._face[changed] = FAR, -1
@@ -234,7 +262,7 @@ class CommonPoint:
         """Move an obstacle's cut that conflicts with other rows to its best side that does not."""
         margins, consensus, d = self._margins, self._consensus, offset.shape[1]
         shape = margins.fence.shape(row, self._face[row, cut])
-        around = consensus.center[row] + offset[row] + self._swarm.scale * compass(d)
+        around = self._center[row] + offset[row] + self._swarm.scale * compass(d)
         normals = shape.normal(around)
         bounds = (
             shape.distance(around)
@@ -244,11 +272,12 @@ class CommonPoint:
         )
         others = np.column_stack((self._normals[row], self._bounds(offset)[row]))
         others[cut, d] = FAR
-        for known in (np.vstack((others, consensus.heard_rows[row, :, : d + 1])), others):
+        heard = consensus.heard_rows[row, : 0 if self._alone[row] else None, : d + 1]
+        for known in (np.vstack((others, heard)), others):
             rows = np.repeat(known[None], len(around), axis=0)
             rows[:, cut, :d], rows[:, cut, d] = normals, bounds
             center, weights = (
-                np.tile(a[row], (len(around), 1)) for a in (consensus.center, consensus.weights)
+                np.tile(a[row], (len(around), 1)) for a in (self._center, consensus.weights)
             )
             found = project(center, rows[..., :d], rows[..., d], weights)
             if found.feasible.any():

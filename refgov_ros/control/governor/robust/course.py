@@ -6,6 +6,8 @@ from typing import NamedTuple, Protocol
 from refgov_ros.control.arrays import Array, Mask
 from refgov_ros.control.governor.law import Situation
 
+FORESIGHT = 1.5  # s of its `drift` that a vehicle wishes for, so that its peers leave it room
+
 
 class Way(NamedTuple):
     """What lies before each vehicle's reference."""
@@ -21,6 +23,9 @@ class Way(NamedTuple):
     fastest: Array | float = math.inf  # (n,): m/s
     steers: Mask | bool = True  # (n,): whether it steers round its peers, having no timetable
     in_formation: Mask | bool = True  # (n,): whether it keeps level with its companions
+    # What a slot that moves adds.
+    drift: Array | None = None  # (n, d): m/s to fly, beside closing on the slot
+    unbounded: Mask | bool = False  # (n,): whether it leaves the boundaries to its tracker
 
 
 class Course(Protocol):

@@ -9,7 +9,7 @@ import numpy as np
 from refgov_ros.control.arrays import Array, Indices, Mask, apply, dot, highest, limit, row_min
 from refgov_ros.control.geometry.projection import project
 from refgov_ros.control.governor.law import Situation
-from refgov_ros.control.governor.robust.course import Way
+from refgov_ros.control.governor.robust.course import FORESIGHT, Way
 from refgov_ros.control.governor.robust.right_of_way import RightOfWay
 from refgov_ros.control.safety.holding import safe_share
 from refgov_ros.control.safety.margins import Margins
@@ -51,8 +51,15 @@ class HoldingCourse:
             course += self._right_of_way.make_way(seen.reference, way.remaining, course, standing)
         # A face that the aim itself respects need not slow the approach.
         alpha = np.where(apply(way.normals, way.to_slot) + way.room >= 0, self._brisk, self._alpha)
-        velocity = project(self._gain * course, way.normals, alpha * way.room).points
-        return velocity * self._share(seen, velocity)[:, None], wish
+        wanted = self._gain * course
+        if way.drift is not None:
+            wanted, wish = wanted + way.drift, wish + FORESIGHT * way.drift
+        velocity = project(wanted, way.normals, alpha * way.room).points
+        velocity = velocity * self._share(seen, velocity)[:, None]
+        if np.any(way.unbounded):
+            straight = self._gain * way.to_slot
+            velocity = np.where(np.reshape(way.unbounded, (-1, 1)), straight, velocity)
+        return velocity, wish
 
     def _keep_off(self, way: Way) -> Array:
         """A push away from the boundaries that are close, never against progress."""

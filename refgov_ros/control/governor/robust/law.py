@@ -19,6 +19,7 @@ from refgov_ros.control.governor.robust.common_point import CommonPoint
 from refgov_ros.control.governor.robust.course import Course, Way
 from refgov_ros.control.governor.robust.formation import Formation
 from refgov_ros.control.governor.robust.holding_course import HoldingCourse
+from refgov_ros.control.governor.robust.pursuit import Pursuit
 from refgov_ros.control.governor.robust.routes import Routes
 from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.status import Status
@@ -54,6 +55,7 @@ class RobustLaw:
         self._common_point = CommonPoint(swarm, margins, costs, consensus, routing is not None)
         self._routing = routing
         self._progress = Progress(law, margins, swarm.scale)
+        self._pursuit = Pursuit(swarm, margins, consensus.indices)
         self._course: Course = (
             BrakingCourse(swarm, margins, consensus.indices, formation)
             if swarm.brakes(swarm.vehicles[consensus.indices[0]])
@@ -72,6 +74,7 @@ class RobustLaw:
         self._common_point.restart(rows)
         self._progress.restart(rows)
         self._course.restart(rows)
+        self._pursuit.restart(rows)
         if self._routes is not None:
             self._routes.restart(rows)
         if self._routing is not None:
@@ -82,12 +85,16 @@ class RobustLaw:
         common_point.gather(now, seen)
         walls = None if routing is None else routing.walls(now, due, seen, common_point.answer)
         common_point.solve(dt, seen, walls)
-        to_slot = common_point.aim + seen.offset - seen.reference
+        pursuit = self._pursuit
+        to_slot = pursuit.to_slot(dt, seen, common_point.aim + seen.offset)
         remaining = norm(to_slot)
         self._reference, self._to_slot = seen.reference, to_slot
         ahead = to_slot / (remaining[:, None] + TINY)
         way = Way(to_slot, remaining, ahead, self._progress.waited, *self._rows(seen.reference))
-        guided, left = (way, remaining) if routing is None else routing.guide(now, dt, seen, way)
+        way = pursuit.ahead_of(way)
+        guided, left = way, remaining
+        if routing is not None:
+            guided, left = routing.guide(now, dt, seen, way, pursuit.follows)
         if some(due):
             self._review(due, now, seen, way, left)
         way = guided
@@ -95,9 +102,12 @@ class RobustLaw:
         if (routes := self._routes) is not None and some(routes.detours):
             bent = unit(routes.waypoint - seen.reference)
             way = way._replace(ahead=np.where(routes.detours[:, None], bent, ahead))
-        velocity, wish = self._steer(now, dt, seen, way)
+        velocity, wish = self._steer(now, dt, seen, pursuit.along(way, seen))
         wish = wish * self._insistence(remaining)[:, None]
-        status = np.where(common_point.impossible, Status.INFEASIBLE.value, self._status)
+        impossible = common_point.impossible
+        if seen.guidance is not None:
+            impossible = impossible & ~seen.guidance.aimless
+        status = np.where(impossible, Status.INFEASIBLE.value, self._status)
         return Decision(velocity, common_point.point, status, wish)
 
     def _steer(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Array, Array]:
@@ -152,15 +162,19 @@ class RobustLaw:
         if self._routes is not None:
             # No boundary lies between the reference and an aim that is nearer than all of them.
             hindered = due & (way.remaining > np.maximum(row_min(way.room), _THERE * scale))
+            hindered &= ~self._pursuit.follows
             self._routes.restart(due & ~hindered)
             if some(hindered):
                 standing = self._course.standing(way)
                 rows = hindered.nonzero()[0]
                 self._routes.plan(rows, seen.reference, way, standing)
 
+    def slot(self, row: int) -> Array:
+        return self._reference[row] + self._to_slot[row]
+
     def route(self, row: int) -> Array:
-        reference, slot = self._reference[row], self._reference[row] + self._to_slot[row]
-        if self._routing is not None:
+        reference, slot = self._reference[row], self.slot(row)
+        if self._routing is not None and not self._pursuit.follows[row]:
             return self._routing.upcoming(row, reference, slot)
         if self._routes is not None and self._routes.detours[row]:
             return np.array([reference, self._routes.waypoint[row], slot])

@@ -63,6 +63,10 @@ class Destination:
             self.cause = unreachable(atlas, index, self.point, found.better + own.offset)
         return True
 
+    def abandon(self) -> None:
+        """The vehicle makes for no slot, until the next `search`."""
+        self._problem, self._searched_for, self.cause = None, np.zeros(0), ""
+
     def follow(self, now: float, agreed: Array, offset: Array) -> None:
         space, way, problem = self._space, agreed + offset - self.point, self._problem
         if problem is None or norm(way) <= _SETTLED * space.scale:

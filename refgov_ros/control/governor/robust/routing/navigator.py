@@ -63,6 +63,10 @@ class Navigator:
             self._keep_passage(seen)
         return self._news(seen)
 
+    def forget(self) -> None:
+        """The vehicle flies by no route, until the next `review`."""
+        self.follower = self.passage = self._told = None
+
     def told(self, now: float) -> tuple[float, Plan]:
         """What `review` last returned, with times that count from now."""
         assert self._told is not None

@@ -193,17 +193,20 @@ def _layer(space: FreeSpace, extent: Array, z: float | None, budget: int) -> _La
 
 def _heights(space: FreeSpace, start: float) -> list[float | None]:
     """That of the start, and some that pass just over or under the obstacles that end."""
-    if space.clutter is None or not space.clutter.has_tops:
-        return [start]
-    fence, (low, high) = space.fence, space.clutter.tree.boxes
+    fence = space.fence
     level = np.abs(fence.normals[0, :, 2]) > 1 - 1e-9
     up, limits = fence.normals[0, level, 2], space.standoff - fence.offsets[0, level]
     lowest, highest = limits[up > 0].max(initial=-NO_END), -limits[up < 0].max(initial=-NO_END)
+    wanted = max(_OVER * space.scale, space.needed)
+    if start < lowest + space.squeeze:  # on the ground
+        start = lowest + min(wanted, (highest - lowest) / 2)
+    if space.clutter is None or not space.clutter.has_tops:
+        return [start]
+    low, high = space.clutter.tree.boxes
     tops, bottoms = np.unique(high[:, 2]) + space.needed, np.unique(low[:, 2]) - space.needed
     tops = tops[(tops > lowest) & (tops < min(highest, _WIDE))]
     bottoms = bottoms[(bottoms > max(lowest, -_WIDE)) & (bottoms < highest)]
     lids, rests = np.append(bottoms, highest), np.append(lowest, tops)
-    wanted = max(_OVER * space.scale, space.needed)
     over = tops + np.minimum(wanted, (lids[np.searchsorted(lids, tops, "right")] - tops) / 2)
     under = bottoms - np.minimum(wanted, (bottoms - rests[np.searchsorted(rests, bottoms) - 1]) / 2)
     found = np.unique(np.concatenate((over, under)))

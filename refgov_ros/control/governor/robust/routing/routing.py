@@ -5,9 +5,10 @@ import numpy as np
 from refgov_ros.control.arrays import Array, Indices, Mask, apply, norm, unit
 from refgov_ros.control.geometry.projection import Projection
 from refgov_ros.control.governor.consensus import Consensus
+from refgov_ros.control.governor.guidance import Mode
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.governor.robust.common_point import Walls
-from refgov_ros.control.governor.robust.course import Way
+from refgov_ros.control.governor.robust.course import FORESIGHT, Way
 from refgov_ros.control.governor.robust.routing import gaits
 from refgov_ros.control.governor.robust.routing.atlas import atlas_of
 from refgov_ros.control.governor.robust.routing.destination import Destination
@@ -76,7 +77,11 @@ class Routing:
                 self._destinations[row].follow(now, agreed.points[row], seen.offset[row])
             if new or due[row]:
                 self._others[row] = self.board.others(row, now)
-                afresh[row] = self._destinations[row].search(now, *self._members(row, now, seen))
+                if seen.guidance is not None and seen.guidance.aimless[row]:
+                    self._destinations[row].abandon()
+                else:
+                    members = self._members(row, now, seen)
+                    afresh[row] = self._destinations[row].search(now, *members)
         own = [self._destinations[row] for row in range(len(due))]
         normals, points = np.array([d.normals for d in own]), np.array([d.point for d in own])
         bounds = np.array([d.offsets for d in own]) + apply(normals, seen.offset)
@@ -85,7 +90,11 @@ class Routing:
     def _members(self, row: int, now: float, seen: Situation) -> tuple[Member, list[Member]]:
         """The vehicle itself, and in order those whose costs count. Until there has been time to
         hear them, the others are as the scenario says."""
-        index, found = int(self._indices[row]), {}
+        index, found, guidance = int(self._indices[row]), {}, seen.guidance
+        if guidance is not None and guidance.apart[row]:
+            goal = guidance.goal[row] - seen.offset[row]
+            own = Member(index, seen.reference[row], seen.offset[row], goal)
+            return own, [own]
         if now - self._started[row] < self._round_trip:
             vehicles = enumerate(self._swarm.vehicles)
             found = {i: Member(i, v.start, v.offset, v.target) for i, v in vehicles}
@@ -100,15 +109,26 @@ class Routing:
         found[index] = own
         if not seen.weighs[row] and len(found) > 1:
             del found[index]
-        return own, [found[i] for i in sorted(found)]
+        members = [found[i] for i in sorted(found)]
+        if guidance is not None and guidance.mode[row] == Mode.SHARED:  # their news is old
+            members = [member._replace(target=own.target) for member in members]
+        return own, members
 
-    def guide(self, now: float, dt: float, seen: Situation, way: Way) -> tuple[Way, Array]:
-        """The way by each vehicle's route, and the metres (n,) that are left of that."""
+    def guide(
+        self, now: float, dt: float, seen: Situation, way: Way, follows: Mask
+    ) -> tuple[Way, Array]:
+        """The way by each vehicle's route, and the metres (n,) that are left of that. One that
+        `follows` its slot needs no route."""
         for row, others in self._others.items():
-            self._review(row, now, seen, float(way.waited[row]), others)
+            if follows[row]:
+                self._announce(row, now, seen)
+            else:
+                self._review(row, now, seen, float(way.waited[row]), others)
         course, left, speed = way.to_slot.copy(), way.remaining.copy(), norm(seen.velocity)
         fastest, direct = np.full(len(left), np.inf), np.ones(len(left), dtype=bool)
         for row, navigator in enumerate(self._navigators):
+            if follows[row]:
+                navigator.forget()
             heading = navigator.heading(seen.reference[row], speed[row], dt * seen.free[row])
             if heading is not None:
                 (course[row], fastest[row]), direct[row] = heading, False
@@ -169,6 +189,15 @@ class Routing:
         if news is not None or (self._orders[row] != orders).any():
             self._orders[row] = orders
             self.board.post(row, now, orders, *(news or navigator.told(now)))
+
+    def _announce(self, row: int, now: float, seen: Situation) -> None:
+        """One that flies by no route tells where it is heading, and that it will not make way."""
+        at, orders = seen.reference[row], np.array([seen.offset[row], seen.target[row]])
+        plan = Plan(
+            np.array([0.0, FORESIGHT]), at + [[0.0], [FORESIGHT]] * seen.velocity[row], True
+        )
+        self._orders[row] = orders
+        self.board.post(row, now, orders, IMMOVABLE if seen.weighs[row] else GONE, plan)
 
     def _round_stranded(
         self, row: int, roadmap: Roadmap, ends: Array, heard: list[Notice]
