@@ -1,17 +1,11 @@
-"""The tracker: owns the reference, checks every step of it, and computes the command.
-
-The command is the paper's regulator-equation law, -drift(p, v) - Kp (p - g) - Kd v, less the
-internal model's estimate of the disturbance. A reference that has a velocity and an acceleration
-is fed forward.
-"""
+"""The tracker: owns the reference, checks every step of it, and computes the command."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices, Mask, every, limit, norm, row_min, some
-from refgov_ros.control.geometry.fence import FAR
+from refgov_ros.control.arrays import Array, Indices, Mask, limit, some
 from refgov_ros.control.safety.braking_guard import BrakingGuard
 from refgov_ros.control.safety.error_budget import own_errors
 from refgov_ros.control.safety.guard import Guard, HoldingGuard, State
@@ -22,16 +16,17 @@ from refgov_ros.control.separation.membership.roster import Instruction, Roster
 from refgov_ros.control.separation.messages import message_width
 from refgov_ros.control.separation.pair_endpoint import Intent, PairEndpoint
 from refgov_ros.control.swarm import Swarm
+from refgov_ros.control.tracker.certified_motion import CertifiedMotion
+from refgov_ros.control.tracker.command_law import CommandLaw
+from refgov_ros.control.tracker.diagnosis import Diagnosis
 from refgov_ros.control.tracker.estimation.estimator import Measurement
 from refgov_ros.control.tracker.floors import Floors
-from refgov_ros.control.tracker.internal_model import Observers
 from refgov_ros.control.tracker.participation import Participation
 from refgov_ros.control.tracker.sensing import Sensing, View
-from refgov_ros.control.tracker.statuses import MEANING, Condition, first, no_conditions, statuses
+from refgov_ros.control.tracker.statuses import Condition, first, no_conditions, statuses
 
 REQUEST_LIFE = 5  # governor periods for which a requested velocity is followed
 _ABSURD_REQUEST = 1e100  # so that the square of any other is finite
-_LATE = 1 + 1e-6  # longest ticks, beyond the rounding of a clock
 _OF_ODOMETRY = (Condition.ODOMETRY_LOST, Condition.ODOMETRY_REFUSED, Condition.SLOW_ODOMETRY)
 
 
@@ -42,8 +37,7 @@ class TrackerState(NamedTuple):
     known: Mask  # (n,): false until the first odometry; the rest of the row is then meaningless
     command: Array  # (n, d)
     reference: Array  # (n, d)
-    # The certified motion: the measured or dead-reckoned state. Where `bounds.tracking_error` is
-    # set it is the braking reference itself, or else the tracker's own model of the vehicle.
+    # The `CertifiedMotion`.
     position: Array
     velocity: Array
     acceleration: Array
@@ -78,21 +72,18 @@ class Tracker:
         )
         self._sensing = Sensing(swarm, vehicles, margins.models)
         self._monitor = Monitor(swarm, indices, margins)
-        self._observers = Observers(vehicles) if any(v.internal_model for v in vehicles) else None
+        self._motion = CertifiedMotion(vehicles, margins.models, self.guard, self._sensing)
+        self._law = CommandLaw(vehicles, margins, self.guard)
+        self._diagnosis = Diagnosis(swarm, vehicles, margins, self.guard, self._monitor)
         self._pair_endpoint = (
             PairEndpoint(swarm, indices, boot, margins) if swarm.separation else None
         )
         self.airspace = None if self._pair_endpoint is None else self._pair_endpoint.airspace
         self._participation = Participation(swarm, indices, self.airspace)
         self._floors = Floors(vehicles, margins)
-        self._leased = swarm.lease > 0
         self._guarded, self._widens = guard, swarm.law.robust and guard
         self._request_life = REQUEST_LIFE / swarm.law.rate
-        self._accel = np.array([v.limits.accel for v in vehicles])
-        self._position_error, self._velocity_error = np.array([own_errors(v) for v in vehicles]).T
-        self._position_error += 1e-13 * swarm.extent
-        self._modelled = np.array([v.bounds.tracking_error > 0 for v in vehicles])
-        self._any_modelled, self._clips = some(self._modelled), some(np.isfinite(self._accel))
+        self._velocity_error = np.array([own_errors(v).velocity for v in vehicles])
 
         self.hold = np.zeros(n, dtype=bool)  # set by the operator
         self.engaged = np.ones(n, dtype=bool)  # cleared while an autopilot is not ours to command
@@ -101,8 +92,7 @@ class Tracker:
         zero = np.zeros((n, d))
         self._wanted, self._wish, self._expires = zero.copy(), zero.copy(), np.full(n, -np.inf)
         self._time: float | None = None
-        self._position = self._velocity = self._drift = self._model_command = zero
-        self._certified = np.zeros(n, dtype=bool)
+        self._position = self._velocity = self._drift = zero
         self._conditions = no_conditions(n)
         self._conditions[Condition.NO_ODOMETRY_YET] = True
         status, known = statuses(self._conditions), self._sensing.known
@@ -161,7 +151,7 @@ class Tracker:
         """One tick, on a `Measurement`. Rows that are not `fresh`, or not sound, are bridged."""
         dt = 0.0 if self._time is None else max(now - self._time, 0.0)
         self._time = now
-        margins, guard = self.margins, self.guard
+        margins, guard, motion = self.margins, self.guard, self._motion
         self._conditions = conditions = no_conditions(len(position))
         conditions[Condition.NO_REQUEST] = now > self._expires
         conditions[Condition.HELD] = self.hold
@@ -172,27 +162,31 @@ class Tracker:
         position, velocity, known = fix.position, fix.velocity, self._sensing.known
         ours = known & engaged & ~self._sensing.sign_off.left
         drift = margins.models.drift(position, velocity)
-        certified = self._certified_motion(fix, dt)
+        certified = motion.step(fix, (self.state.position, self.state.velocity), dt)
         self._watch(fix, drift, certified[0], dt)
         if self._pair_endpoint is not None:
             self._separate(self._pair_endpoint, now, certified, velocity)
 
         # An autopilot that has fallen behind is waited for.
-        free = self._unhindered() & ~(self._modelled & self._monitor.broken)
+        free = self._unhindered() & ~(motion.modelled & self._monitor.broken)
         wanted = self._floors.step(self._wanted, guard, certified)
         margin = guard.step(wanted if self._guarded else self._wanted, free, ours, certified, dt)
-        self._diagnose(position, margin, ours, dt)
+        self._diagnosis.note(conditions, position, margin, ours, dt)
 
-        acceleration = self._acceleration((position, velocity))
+        acceleration = self._law.acceleration((position, velocity))
         commands = known & ~conditions[Condition.STARTING]
-        command = self._command(acceleration - drift, ours) * commands[:, None]
+        command, clipped = self._law.command(acceleration - drift)
+        if clipped is not None:
+            # An autopilot does not fly this command, and is watched by its tracking error.
+            conditions[Condition.CLIPPED] = clipped & ours & ~motion.modelled
+        command = command * commands[:, None]
         if some(lost := conditions[Condition.ODOMETRY_LOST]):
             lost = lost & engaged
             command, silent = self._signed_off(command, lost, (position, velocity), dt)
             commands = commands & ~silent
-        if self._any_modelled:
-            acceleration = self._acceleration(certified)
-            self._model_command = acceleration - margins.models.drift(*certified)
+        if motion.any_modelled:
+            acceleration = self._law.acceleration(certified)
+            motion.accelerate(certified, acceleration)
         self._position, self._velocity, self._drift = position, velocity, drift
         self.state = TrackerState(
             statuses(conditions),
@@ -201,7 +195,7 @@ class Tracker:
             guard.reference.position,
             *certified,
             acceleration,
-            row_min(self._reported_slack()) if self._leased else margin,
+            self._diagnosis.reported(margin),
             margins.excess,
             None if margins.peers is None else margins.peers.table,
             commands,
@@ -214,8 +208,7 @@ class Tracker:
 
     def binding(self, row: int) -> str:
         """The constraint with the least slack at the last tick."""
-        column = int(self._reported_slack()[row].argmin())
-        return self.margins.name(row, column, self.guard.reference.position[row])
+        return self._diagnosis.binding(row)
 
     def cause(self, row: int) -> str:
         """Why a vehicle has its status."""
@@ -224,21 +217,7 @@ class Tracker:
             return cause
         if condition in _OF_ODOMETRY:
             return self._sensing.cause(row, condition)
-        if condition is Condition.BOUND_BROKEN:
-            return self._monitor.cause(row)
-        if condition is Condition.OUTSIDE:
-            face = self.margins.fence.distances(self._position)[row].argmin()
-            return self.margins.name(row, int(face), self._position[row])
-        if condition is Condition.UNCERTIFIED:
-            return self.binding(row)
-        return MEANING[condition][1]
-
-    def _reported_slack(self) -> Array:
-        """A claim is always tight, and would hide the rest. So it counts only if it is broken."""
-        slack = self.guard.slack
-        if not self._leased:
-            return slack
-        return np.column_stack((slack[:, :-1], np.where(slack[:, -1] < 0, slack[:, -1], FAR)))
+        return self._diagnosis.cause(row, condition, self._position)
 
     def _unhindered(self) -> Mask:
         """Vehicles to which no condition applies so far in this tick."""
@@ -246,9 +225,7 @@ class Tracker:
 
     def _fix(self, now: float, measured: Measurement, engaged: Mask, dt: float) -> View:
         """The state at this tick. Where it starts afresh, so does all that depends on it."""
-        command = self.state.command
-        if self._any_modelled:
-            command = np.where(self._modelled[:, None], self._model_command, command)
+        command = self._motion.obeyed(self.state.command)
         sensing, flight = self._sensing, (engaged, self.guard)
         if fix := sensing.routine(now, dt, measured, command + self._drift, *flight):
             return fix
@@ -257,18 +234,16 @@ class Tracker:
         self._monitor.interrupt(~fix.trusted)
         if some(fix.unlearned):
             # A velocity that the error of odometry explains is none.
-            velocity = self._anchor_velocity(fix)
+            velocity = self._motion.anchor_velocity(fix)
             velocity = velocity - limit(velocity, self._velocity_error)
             # One without odometry rests at the origin, and need not be put there at every tick.
             moves = sensing.known | np.any(self.guard.reference, axis=(0, 2))
             self.guard.anchor(fix.anchored & moves, (fix.position, velocity))
             self._floors.anchor(fix.anchored, self.guard, (fix.position, velocity))
             self._monitor.reset(fix.unlearned)
-            if self._observers is not None:
-                self._observers.reset(fix.unlearned)
-            self._certified = self._certified & ~fix.anchored
-            outside = row_min(self.margins.fence.distances(fix.position)) < -self._position_error
-            self.margins.entering = np.where(fix.anchored, outside, self.margins.entering)
+            if self._law.observers is not None:
+                self._law.observers.reset(fix.unlearned)
+            self._diagnosis.anchor(fix.anchored, fix.position)
         return fix
 
     def _signed_off(
@@ -283,33 +258,13 @@ class Tracker:
             command = np.where(leaving[:, None], last, command)
         return command * ~silent[:, None], silent
 
-    def _anchor_velocity(self, fix: View) -> Array:
-        """The certified motion stands still until an autopilot follows it. A braking one then sets
-        off from rest, as the autopilot's setpoint does."""
-        follows = ~self._sensing.adrift & (self.guard.stop is None)
-        return fix.velocity * (follows | ~self._modelled)[:, None]
-
-    def _certified_motion(self, fix: View, dt: float) -> State:
-        if not self._any_modelled:
-            return fix.position, fix.velocity
-        modelled, last = self._modelled & self._sensing.known, self.state
-        if self.guard.stop is not None:
-            own = self.guard.reference[:2]
-        else:
-            modelled = modelled & ~fix.anchored
-            own = self.margins.models.held(last.position, last.velocity, self._model_command, dt)
-        return (
-            np.where(modelled[:, None], own[0], fix.position),
-            np.where(modelled[:, None], own[1], self._anchor_velocity(fix)),
-        )
-
     def _watch(self, fix: View, drift: Array, certified: Array, dt: float) -> None:
         """Compare the last tick's motion with its command: for the observers, and the monitor."""
         models, monitor = self.margins.models, self._monitor
         expected = self.state.command + self._drift
-        if self._observers is not None:
+        if self._law.observers is not None:
             kick = fix.velocity - self._velocity - dt * (expected + (drift - self._drift) / 2)
-            self._observers.update(kick, dt, fix.trusted)
+            self._law.observers.update(kick, dt, fix.trusted)
         if models.local:
             expected = self.state.command + models.acceleration(self._position, self._velocity)
             drift = models.acceleration(fix.position, fix.velocity)
@@ -334,47 +289,3 @@ class Tracker:
                 self.margins.peers = nearby
         self._conditions[Condition.NO_PLANE_YET] = ~endpoint.airspace.ready
         self._conditions[Condition.ISOLATED] = endpoint.airspace.isolated
-
-    def _diagnose(self, position: Array, margin: Array, ours: Mask, dt: float) -> None:
-        """Note what is wrong with the vehicles that we fly. A certificate lasts until a bound is
-        broken or a retreat begins, even where it cannot be renewed."""
-        conditions, holds = self._conditions, margin >= 0
-        late = dt > _LATE * self.margins.parameters.tick
-        alarm = late | self._monitor.broken
-        self._certified = (self._certified & ~alarm & ~self.guard.retreating) | holds
-        if some(self.margins.entering):
-            self.margins.entering = self.margins.entering & ~holds
-        if every(holds & ~alarm):
-            return
-        flying = ours & ~conditions[Condition.ODOMETRY_LOST]
-        outside = row_min(self.margins.fence.distances(position)) < -self._position_error
-        conditions[Condition.UNCERTIFIED] = flying & ~self._certified
-        conditions[Condition.BOUND_BROKEN] = flying & self._monitor.broken
-        conditions[Condition.LATE_TICK] = flying & late
-        conditions[Condition.OUTSIDE] = flying & outside
-
-    def _gains(self) -> tuple[Array, Array]:
-        """Equal gains on all axes make a retreat straight, so that it clips no other wall."""
-        kp, kd = self.margins.parameters.kp, self.margins.parameters.kd
-        if not some(self.guard.retreating):
-            return kp, kd
-        softest, equal = kp.argmin(axis=1)[:, None], self.guard.retreating[:, None]
-        return (
-            np.where(equal, np.take_along_axis(kp, softest, axis=1), kp),
-            np.where(equal, np.take_along_axis(kd, softest, axis=1), kd),
-        )
-
-    def _acceleration(self, state: State) -> Array:
-        """(n, d): what a vehicle in this state needs to track the reference."""
-        (kp, kd), (position, velocity, acceleration) = self._gains(), self.guard.reference
-        return acceleration + kp * (position - state[0]) + kd * (velocity - state[1])
-
-    def _command(self, command: Array, ours: Mask) -> Array:
-        """Less the disturbance that was learned, and within `limits.accel`."""
-        if self._observers is not None:
-            command = command - self._observers.estimate(self.margins.excess)
-        if self._clips and some(clipped := norm(command) > self._accel):
-            # An autopilot does not fly this command, and is watched by its tracking error.
-            self._conditions[Condition.CLIPPED] = clipped & ours & ~self._modelled
-            return limit(command, self._accel * (1 - 1e-15))
-        return command

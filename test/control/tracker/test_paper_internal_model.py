@@ -49,7 +49,7 @@ def test_the_augmented_lyapunov_function_falls_while_the_trackers_own_rises():
             turning = sim.sine_amplitude * np.exp(1.3j * t) / 2j
             modes = np.array([sim.disturbance, 0 * turning, turning, 0 * turning, turning.conj()])
             motion = (plant.position - state.reference)[0], plant.velocity[0]
-            both.append(augmented_energy(vehicle, *motion, modes - tracker._observers.modes[0]))
+            both.append(augmented_energy(vehicle, *motion, modes - tracker._law.observers.modes[0]))
             own.append(augmented_energy(vehicle, *motion, 0 * modes))
         plant.advance(state.command, t, 0.01)
     assert np.diff(both).max() < 0 < both[-1] < 0.01 * both[0]
