@@ -53,10 +53,10 @@ class LimitWatch(Observer):
         who, acceleration = batch.indices, batch.tracker.guard.reference.acceleration
         self.greatest[_ACCEL, who[batch.tracker.state.status == Status.SATURATED]] = np.inf
         jerk = norm(acceleration - self._acceleration[who]) / (t - self._time[who])
+        commands = batch.tracker.state.commands
         if self._leased:
-            self._commanded[who] = batch.tracker.state.commands
-            jerk *= self._commanded[who]
-        self.greatest[_JERK, who] = np.maximum(self.greatest[_JERK, who], jerk)
-        self._acceleration[who], self._time[who] = acceleration, t
-        # A reference that no command follows is flown by nothing, and will start afresh.
-        self._time[who[~batch.tracker.state.commands]] = -np.inf
+            self._commanded[who] = commands
+        # A reference that no command follows is flown by nothing, and will start afresh. So jerk
+        # counts only between two ticks that both command.
+        self.greatest[_JERK, who] = np.maximum(self.greatest[_JERK, who], jerk * commands)
+        self._acceleration[who], self._time[who] = acceleration, np.where(commands, t, -np.inf)
