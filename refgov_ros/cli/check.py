@@ -11,7 +11,7 @@ from rich.text import Text
 from refgov_ros.cli.common import json_option, print_json, printable, scenario_argument
 from refgov_ros.scenario import Scenario, load
 from refgov_ros.scenario.certificates import certify
-from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding
+from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, place
 
 _COLOURS = {PROVED: "green", ESTIMATED: "cyan", NOT_MET: "yellow"}
 _LISTED = 12  # vehicles whose start margins and places are printed; --json has all
@@ -37,8 +37,8 @@ def command(scenario: str, as_json: bool) -> None:
             "dimension": loaded.swarm.dimension,
             "law": loaded.swarm.law.name,
             "fingerprint": f"{loaded.swarm.fingerprint:012x}",
-            "optimum": best.point,
-            "kkt_residual": best.kkt_residual,
+            "optimum": best and best.point,
+            "kkt_residual": best and best.kkt_residual,
             "warnings": [f.name for f in findings if f.status == NOT_MET],
             "findings": {
                 f.name: {"status": f.status, "text": f.text, **f.values} for f in findings
@@ -61,11 +61,23 @@ def _print(scenario: Scenario, findings: list[Finding]) -> None:
         click.echo(textwrap.indent(textwrap.fill(finding.text, min(console.width, 100) - 2), "  "))
         if finding.name == "start_margins" and finding.values["vehicles"]:
             console.print(_margins(finding))
+        if finding.name == "mission":
+            console.print(_steps(finding))
     if places := _places(scenario):
         console.print(Text("Starts on Earth:", "bold"))
         console.print(_starts(places))
     warnings = sum(finding.status == NOT_MET for finding in findings)
     click.echo(f"\nThe scenario is valid, with {_counted(warnings, 'warning')}.")
+
+
+def _steps(finding: Finding) -> Table:
+    table = Table("step", "", "ends at", "straight flight (s)", box=None)
+    table.padding = (0, 0, 0, 2)
+    for row in finding.values["steps"]:
+        end = place(row["end"].round(2))
+        table.add_row(str(row["step"]), row["kind"], end, f"{row['seconds']:.1f}")
+    table.add_row("", "", "in all", f"{finding.values['seconds']:.1f}")
+    return table
 
 
 def _margins(finding: Finding) -> Table:
@@ -94,8 +106,8 @@ def _places(scenario: Scenario) -> dict[str, dict[str, float]]:
 def _starts(places: dict[str, dict[str, float]]) -> Table:
     table = Table("vehicle", "latitude", "longitude", box=None)
     table.padding = (0, 0, 0, 2)
-    for name, place in list(places.items())[:_LISTED]:
-        table.add_row(name, *(f"{degrees:.7f}" for degrees in place.values()))
+    for name, spot in list(places.items())[:_LISTED]:
+        table.add_row(name, *(f"{degrees:.7f}" for degrees in spot.values()))
     if len(places) > _LISTED:
         table.add_row(f"{len(places) - _LISTED} more")
     return table

@@ -11,7 +11,12 @@ from refgov_ros.control.safety.margins import Margins
 from refgov_ros.control.separation.planes import spare_between
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.errors import InputError
-from refgov_ros.scenario import certificates_lease, certificates_odometry, certificates_routes
+from refgov_ros.scenario import (
+    certificates_lease,
+    certificates_mission,
+    certificates_odometry,
+    certificates_routes,
+)
 from refgov_ros.scenario import certificates_paper as paper
 from refgov_ros.scenario.autopilot import check_flight
 from refgov_ros.scenario.findings import ESTIMATED, NOT_MET, PROVED, Finding, Status, place
@@ -21,37 +26,56 @@ from refgov_ros.scenario.values import Scenario
 from refgov_ros.scenario.verify import formations
 
 
-def certify(scenario: Scenario) -> tuple[Optimum, list[Finding]]:
-    """The optimum before any event, and every finding that applies."""
+def certify(scenario: Scenario) -> tuple[Optimum | None, list[Finding]]:
+    """The optimum before any event, and every finding that applies. Vehicles that wait for orders
+    make for no optimum."""
     swarm = scenario.swarm
+    if swarm.vehicles[0].waits:
+        allowed = error_budgets(swarm, list(swarm.vehicles))
+        first = [certificates_mission.orders(scenario), paper.graph(swarm)]
+        return None, [
+            *first,
+            *_safety(scenario, allowed),
+            *_simulated(scenario),
+            *_flight(scenario),
+        ]
     solver = Solver(swarm)
     best = solver.solve()
     findings = [_optimum(swarm, best, solver.tolerance), paper.convexity(swarm), paper.graph(swarm)]
     if swarm.law.baseline:
         text = f"{swarm.law.name} is a baseline for comparison; nothing about it is certified."
         return best, [*findings, Finding("law", NOT_MET, text)]
-    margins = Margins(swarm, range(len(swarm.vehicles)))
     allowed = error_budgets(swarm, list(swarm.vehicles))
     holdable = list(_holdable(swarm, allowed, best))
     return best, [
         *findings,
-        _sampled_loop(swarm, allowed),
-        _clearance(swarm, allowed),
-        *certificates_odometry.odometry(swarm),
-        *certificates_lease.lease(swarm, allowed),
-        _start_margins(swarm, margins),
-        *_separation(scenario, allowed),
-        *certificates_routes.bodies(swarm),
-        *certificates_routes.routes(swarm),
+        *_safety(scenario, allowed),
         *_resting_place(scenario, allowed, best),
         *holdable,
-        *_simulated_errors(scenario),
-        *certificates_odometry.simulated_odometry(scenario),
+        *_simulated(scenario),
         paper.compatibility(best, all(finding.status != NOT_MET for finding in holdable)),
         paper.small_gain(swarm, solver, best),
         *paper.boundary_equilibria(swarm, solver, best),
         *_flight(scenario),
     ]
+
+
+def _safety(scenario: Scenario, allowed: Sequence[ErrorBudget]) -> list[Finding]:
+    swarm = scenario.swarm
+    return [
+        _sampled_loop(swarm, allowed),
+        _clearance(swarm, allowed),
+        *certificates_odometry.odometry(swarm),
+        *certificates_lease.lease(swarm, allowed),
+        _start_margins(swarm, Margins(swarm, range(len(swarm.vehicles)))),
+        *_separation(scenario, allowed),
+        *certificates_routes.bodies(swarm),
+        *certificates_routes.routes(swarm),
+    ]
+
+
+def _simulated(scenario: Scenario) -> list[Finding]:
+    return [*_simulated_errors(scenario), *certificates_odometry.simulated_odometry(scenario)]
 
 
 def _optimum(swarm: Swarm, best: Optimum, tolerance: float) -> Finding:
@@ -100,6 +124,10 @@ def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
     fence = trackers.fence
     starts = np.array([v.start for v in swarm.vehicles])
     distances = fence.distances(starts)
+    grounded = np.array([v.waits and v.start[-1] <= v.ground for v in swarm.vehicles])
+    lowered = fence.floors & grounded[:, None]
+    distances[:, : fence.flat][lowered] = FAR
+    but = " Floors do not count for a vehicle that waits on the ground." if lowered.any() else ""
     room = (distances - trackers.parameters.clearance[:, None]) / trackers.parameters.face_spans
     margins = (0.5 * room * np.abs(room)).min(axis=1)
     rows = {
@@ -114,7 +142,9 @@ def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
         if distances[i, face] < FAR / 2
     }
     if not rows:
-        return Finding("start_margins", PROVED, "There are no constraints.", {"vehicles": rows})
+        return Finding(
+            "start_margins", PROVED, but.strip() or "There are no constraints.", {"vehicles": rows}
+        )
     name = swarm.names[margins.argmin()]
     text = (
         f"The least is {margins.min():.3g} m^2/s^2: {name} starts "
@@ -125,7 +155,7 @@ def _start_margins(swarm: Swarm, trackers: Margins) -> Finding:
     elif margins.min() < 0:
         text += " That is within its clearance: safety is not guaranteed until it has moved clear."
     status: Status = PROVED if margins.min() >= 0 else NOT_MET
-    return Finding("start_margins", status, text, {"vehicles": rows})
+    return Finding("start_margins", status, text + but, {"vehicles": rows})
 
 
 def _separation(scenario: Scenario, allowed: Sequence[ErrorBudget]) -> Iterator[Finding]:

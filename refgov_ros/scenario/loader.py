@@ -74,6 +74,10 @@ def parse(
             from refgov_ros.scenario.verify import verify_scenario  # slow to import
 
             verify_scenario(scenario.swarm, in_file_order)
+            if scenario.mission:
+                from refgov_ros.scenario.mission_walk import walk  # slower still
+
+                warnings += [w for leg in walk(scenario, scenario.mission) for w in leg.warnings]
             _warn_of_idle_keys(scenario, document)
             for warning in warnings:
                 warning.key = origin(warning.key, document)
@@ -188,7 +192,9 @@ def _mission(
     if file.mission is None:
         if entries[0].vehicle.waits:
             key = ("vehicles", names[0], "cost", "target")
-            mission.require_sequencers(law, len(names), "is required: to wait for orders", key)
+            mission.require_sequencers(
+                law, len(names), "is required, or else waiting for orders", key
+            )
         return (), []
     mission.require_sequencers(law, len(names), "a mission", ("mission",))
     piloted = all(entry.autopilot for entry in entries)

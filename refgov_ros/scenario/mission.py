@@ -41,14 +41,23 @@ def load_steps(path: str | Path, scenario: Scenario) -> tuple[Step, ...]:
     """The steps of a YAML file that is such a list, or that has the key `mission`."""
     path = Path(os.path.expanduser(path))
     try:
-        text = reader.clean(reader.read_text(path))
+        text = reader.read_text(path)
+    except Refusal as refusal:
+        raise refusal.explained(str(path), None) from None
+    return parse_steps(text, scenario, str(path), path.parent)
+
+
+def parse_steps(text: str, scenario: Scenario, source: str, folder: Path) -> tuple[Step, ...]:
+    """As `load_steps`, from the text of such a file."""
+    text = reader.clean(text)
+    try:
         document = reader.read_document(text)
         if isinstance(document, dict) and "mission" not in document:
             raise Refusal((), "is no list of steps, and has no key `mission`")
     except Refusal as refusal:
-        raise refusal.explained(str(path), None) from None
+        raise refusal.explained(source, None) from None
     items, key = (document["mission"], ("mission",)) if type(document) is dict else (document, ())
-    return _read(items, key, scenario, Files(path.parent), str(path), text)
+    return _read(items, key, scenario, Files(folder), source, text)
 
 
 def _read(

@@ -37,6 +37,16 @@ def read(document: dict[str, Any]) -> Geofence:
     return Geofence(found, "all")
 
 
+def home(document: Any) -> tuple[float, float, float] | None:
+    """The latitude, longitude and altitude of the planned home, if there is one."""
+    mission = document.get("mission") if is_plan(document) else None
+    value = mission.get("plannedHomePosition") if isinstance(mission, dict) else None
+    if not isinstance(value, list) or len(value) != 3 or not all(value[:2]) or value[2] is None:
+        return None
+    where = "mission.plannedHomePosition"
+    return *_place(value, where), zones.decimal(value[2], where)
+
+
 def _side(item: dict[str, Any], where: str) -> Side:
     if not isinstance(inclusion := item.get("inclusion"), bool):
         raise BadFile(f"{where}.inclusion: must be true or false, not {shown(inclusion)}")

@@ -72,7 +72,11 @@ class Polynomials:
 
 def read(data: bytes) -> Samples | Polynomials:
     """The header tells which. Colours and yaw are passed over."""
-    table = csv.reader(decode(data).split("\n"))
+    text = decode(data)
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    if delimiter != ",":  # as a spreadsheet saves it where the comma is the decimal sign
+        text = text.replace(",", ".")
+    table = csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True)
     try:
         lines = [(table.line_num, cells) for cells in table if "".join(cells).strip()]
     except csv.Error as error:

@@ -92,6 +92,11 @@ def _rename_files(document: Document, paths: Mapping[str, str]) -> None:
         for keys in constraints.values() if isinstance(constraints, dict) else ():
             if isinstance(keys, dict) and isinstance(name := keys.get("file"), str):
                 keys["file"] = paths.get(name, name)
+    for step in document.get("mission", ()):
+        if "file" in step.get("path", ()):
+            step["path"]["file"] = paths[step["path"]["file"]]
+        if "track" in step:
+            step["track"] = {vehicle: paths[name] for vehicle, name in step["track"].items()}
 
 
 def _move(scenario: Scenario, document: Document, random: Generator) -> None:

@@ -1,0 +1,1 @@
+"""The starter scenarios of `refgov init`: plain, or fitted to another program's file."""
