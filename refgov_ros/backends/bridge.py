@@ -58,6 +58,11 @@ class Bridge:
         return self.authority.state is State.ENGAGED
 
     @property
+    def climbing(self) -> bool:
+        """Whether the request that runs has told the vehicle to leave the ground."""
+        return self._procedures.climbing
+
+    @property
     def listening(self) -> bool:
         """Whether `hear` wants the other vehicles' positions. It does only during a request."""
         return self._procedures.others is not None
@@ -72,13 +77,30 @@ class Bridge:
 
     def request(self, name: str) -> Request:
         """Start one of REQUESTS, or `leave`. Later ticks fill in the answer."""
-        request, busy = Request(name), self._running_name
+        return self._start(name, getattr(self._procedures, name)())
+
+    def launch(self, height: float) -> Request:
+        """Arm, take off to this z, and engage."""
+        return self._start("takeoff", self._procedures.launch(height))
+
+    def land(self, ground: float) -> Request:
+        """As the request of that name, on ground at this z. One that is running serves."""
+        if self._running is not None and self._running_name == "land":
+            return self._running[0]
+        return self._start("land", self._procedures.land(ground))
+
+    def cancel(self, request: Request, why: str) -> None:
+        if self._running is not None and self._running[0] is request:
+            self._finish(False, why)
+
+    def _start(self, name: str, procedure: Procedure) -> Request:
+        request, busy, climbing = Request(name), self._running_name, self._procedures.climbing
         if busy:
             if name not in _URGENT or busy in (name, "leave"):
                 return Request(name, done=True, message=f"busy with `{busy}`")
             self._finish(False, f"cut short by `{name}`")
-        self._procedures.climbing = busy == "takeoff"
-        self._running, self._started = (request, getattr(self._procedures, name)()), False
+        self._procedures.cut_short = climbing and self.authority.state is State.STANDBY
+        self._running, self._started = (request, procedure), False
         return request
 
     def tick(self, now: float) -> VehicleState | None:
@@ -118,7 +140,7 @@ class Bridge:
         assert self._running is not None
         (request, procedure), self._running = self._running, None
         request.done, request.success, request.message = True, success, message
-        self._procedures.others = None
+        self._procedures.others, self._procedures.climbing = None, False
         procedure.close()
         if self.authority.state is State.ENGAGING:
             self.authority.hold(f"not engaged: {message}")

@@ -13,7 +13,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -149,6 +149,14 @@ class VehicleLink(Protocol):
         here what that began. It may block for 2 s, and spin the node, which nothing else does.
         """
         return None
+
+
+@runtime_checkable
+class BlindLander(Protocol):
+    """A link whose vehicle does not feel the ground, and must be told where that is."""
+
+    def expect_ground(self, z: float) -> None:
+        """Called before each `land`."""
 
 
 @dataclass(frozen=True, eq=False)

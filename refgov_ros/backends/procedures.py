@@ -8,7 +8,7 @@ import numpy as np
 
 from refgov_ros.backends.airspace import conflicts, require_plausible_ground
 from refgov_ros.backends.authority import Authority, State
-from refgov_ros.backends.link import LinkStatus, VehicleLink, VehicleState
+from refgov_ros.backends.link import BlindLander, LinkStatus, VehicleLink, VehicleState
 from refgov_ros.backends.room import Room
 from refgov_ros.backends.steps import (
     PATIENCE,
@@ -44,7 +44,8 @@ class Procedures:
     room: Room
     now: float = 0.0
     others: dict[str, Array] | None = None  # their positions, while we listen for them
-    climbing: bool = False  # whether the request has cut a take-off short
+    climbing: bool = False  # whether the request has told the vehicle to leave the ground
+    cut_short: bool = False  # whether the request has cut such a one short
     _stood_at: float | None = None  # z, when it was last seen disarmed on the ground
     _lapsed: bool = False  # it was armed, and has not flown since
 
@@ -71,14 +72,30 @@ class Procedures:
         require_plausible_ground(self.vehicle, self.autopilot, here[2])
         climb = self._top(here)[2] - here[2]
         yield from perform(self.link.preflight(climb if climb > NEAR else None))
-        yield from perform(self.link.arm())
-        yield from expect(lambda: self._status.armed is not False, "the vehicle did not arm")
+        yield from self._arm()
         return "armed"
 
     def takeoff(self) -> Procedure:
         ground, top = self._column()
         yield from perform(self.link.preflight(top[2] - ground[2]))
-        top = yield from self._clear_to_climb()
+        return (yield from self._climb((yield from self._clear_to_climb())))
+
+    def launch(self, height: float) -> Procedure:
+        """A mission's take-off. It arms last, so that a refusal leaves the motors still."""
+        if not self._status.airborne:
+            ground, top = self._column(height)
+            yield from perform(self.link.preflight(top[2] - ground[2]))
+            top = yield from self._clear_to_climb(height)
+            if not self._status.armed:
+                yield from self._arm()
+            yield from self._climb(top)
+        return (yield from self.engage())
+
+    def _arm(self) -> Steps:
+        yield from perform(self.link.arm())
+        yield from expect(lambda: self._status.armed is not False, "the vehicle did not arm")
+
+    def _climb(self, top: Array) -> Procedure:
         highest = top[2] + max(NEAR, self.vehicle.bounds.tracking_error)
 
         def too_high() -> bool:
@@ -91,6 +108,7 @@ class Procedures:
             there = state.position[2] > top[2] - NEAR
             return there and self._status.airborne and _slow(state, HOVER_SPEED / 2)
 
+        self.climbing = True
         yield from perform(self.link.takeoff(top), too_high)
         failure = f"the vehicle did not hover at z = {top[2]:g} m"
         yield from expect(lambda: too_high() or hovering(), failure, CLIMBING_TIME)
@@ -127,18 +145,21 @@ class Procedures:
             ["engaged", *(f"not guaranteed until it has moved clear: {c}" for c in near)]
         )
 
-    def land(self) -> Procedure:
+    def land(self, ground: float | None = None) -> Procedure:
+        ground = self.autopilot.ground if ground is None else ground
         if self._status.armed is False:
             return "already disarmed"
         # The vehicle would brake in its own way, which no margin covers.
         yield from self._brake()
-        if self.climbing and self._status.airborne and self.room.negotiated:
+        if self.cut_short and self._status.airborne and self.room.negotiated:
             yield from self._end_climb()
         reserves = self._status.airborne and not self._status.trouble
-        with self._way_down() if reserves else nullcontext():
+        with self._way_down(ground) if reserves else nullcontext():
             doubt = yield from self._clear_to_descend(reserves)
             if self._status.following is None:
                 self._release()  # with no mode to change, setpoints would override the landing
+            if isinstance(self.link, BlindLander):
+                self.link.expect_ground(ground)
             yield from perform(self.link.land())
         self._release()
         self.authority.fault = ""  # it has yielded to a mode of our own choosing
@@ -161,35 +182,38 @@ class Procedures:
         assert self._status.state is not None
         return self._status.state
 
-    def _top(self, ground: Array) -> Array:
-        height = self.autopilot.takeoff_height
+    def _top(self, ground: Array, ordered: float | None = None) -> Array:
+        height = self.autopilot.takeoff_height if ordered is None else ordered
         return np.array([*ground[:2], self.vehicle.start[2] if height is None else height])
 
-    def _column(self) -> tuple[Array, Array]:
-        """Where a take-off would start and end, if the vehicle is ready for one."""
+    def _column(self, ordered: float | None = None) -> tuple[Array, Array]:
+        """Where a take-off would start and end, if the vehicle is ready for one. A mission has
+        `ordered` its height, and arms it later."""
         ground = self._state().position
         if self._status.airborne:
             raise RequestRefused("already in the air")
-        if self._status.armed is False:
+        if self._status.armed is False and ordered is None:
             lapsed = " any more, as happens when no take-off follows soon" * self._lapsed
             raise RequestRefused(f"not armed{lapsed}; call `arm` first")
         require_plausible_ground(self.vehicle, self.autopilot, ground[2])
-        top = self._top(ground)
+        top = self._top(ground, ordered)
         if top[2] - ground[2] <= NEAR:
+            advice = "set `autopilot.takeoff_height` to the z at which it is to hover"
             raise RequestRefused(
                 f"the vehicle is at z = {ground[2]:.2f} m, and asked up to {top[2]:g} m; "
-                "set `autopilot.takeoff_height` to the z at which it is to hover"
+                + (advice if ordered is None else f"it must climb over {NEAR:g} m")
             )
         return ground, top
 
-    def _clear_to_climb(self) -> Generator[None, float, Array]:
+    def _clear_to_climb(self, ordered: float | None = None) -> Generator[None, float, Array]:
         """Returns the top of the column. One wait serves all, since the autopilot soon disarms."""
-        subject, (ground, top) = "the take-off would pass or end", self._column()
-        advice = f"; its top is at z = {top[2]:g} m, which `autopilot.takeoff_height` sets"
+        subject, (ground, top) = "the take-off would pass or end", self._column(ordered)
+        advice = f"; its top is at z = {top[2]:g} m"
+        advice += ", which `autopilot.takeoff_height` sets" * (ordered is None)
         _refuse(subject, conflicts(self.swarm, self.vehicle, top, {}, wander=True), advice)
         with self.room.reserving(top, lambda: not self._status.airborne):
             others = yield from self._survey(with_room=True)
-            ground, top = self._column()
+            ground, top = self._column(ordered)
             found = conflicts(self.swarm, self.vehicle, top, others, down_to=ground[2], wander=True)
             _refuse(subject, found)
             if not self.room.granted:
@@ -220,7 +244,7 @@ class Procedures:
             return room.lacking() * room.waiting
         return "it could not be asked for" * (room.negotiated and self._status.airborne)
 
-    def _way_down(self) -> AbstractContextManager[None]:
+    def _way_down(self, ground: float) -> AbstractContextManager[None]:
         """Reserves the column beneath the vehicle."""
         x, y, z = self._state().position
 
@@ -231,7 +255,7 @@ class Procedures:
             state = self._state()
             return bool(state.position[2] > z - NEAR and state.velocity[2] > -HOVER_SPEED)
 
-        return self.room.reserving(np.array([x, y, min(z, self.autopilot.ground)]), unmoved)
+        return self.room.reserving(np.array([x, y, min(z, ground)]), unmoved)
 
     def _fit_to_engage(self, others: dict[str, Array]) -> Steps:
         yield from wait_until(lambda: _slow(self._state(), HOVER_SPEED), PATIENCE)

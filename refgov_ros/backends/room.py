@@ -13,7 +13,7 @@ from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.swarm import Swarm
 
 SETTLING_TIME = 1.0  # s: a position may arrive that long before the news that it is in the air
-_STANDING_SPEED = 0.3  # m/s, which the estimate of a vehicle on the ground stays below
+STANDING_SPEED = 0.3  # m/s, which the estimate of a vehicle on the ground stays below
 _AWAY = (Standing.LEFT, Standing.SILENT, Standing.RETIRED)
 _WHY = {
     Standing.UNHEARD: "{} has never been heard (switch it on, or retire it)",
@@ -67,7 +67,7 @@ class Room:
             self._standing_since = math.inf
             if self.need is None or self.need.grounded:
                 self._state(grounded=False)
-        elif in_use or norm(status.state.velocity) > _STANDING_SPEED:
+        elif in_use or norm(status.state.velocity) > STANDING_SPEED:
             self._standing_since = math.inf
         else:
             self._standing_since = min(self._standing_since, now)

@@ -23,6 +23,7 @@ from refgov_ros.launcher.backends import BackendEntry
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.airspace_client import AirspaceClient
 from refgov_ros.nodes.certified_motion import motion_of
+from refgov_ros.nodes.manoeuvre_server import ManoeuvreServer
 from refgov_ros.nodes.runtime.base import message_type, qos, stamp_of
 from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
 from refgov_ros.scenario import Scenario
@@ -56,6 +57,9 @@ class BridgeNode(Node):
         self._odom = None if link.odometry_on_graph else self._offer(topics.ODOM, odom)
         self._engaged = self._offer(topics.ENGAGED, topics.ENGAGED.name)
         self._airspace = AirspaceClient(self, scenario.swarm, self._bridge.room, self._health)
+        self._manoeuvres = ManoeuvreServer(
+            self, scenario.swarm, self._bridge, self._health, self._vehicle_time
+        )
         self._brakes = scenario.swarm.brakes(self._bridge.vehicle)
         self._source = topics.CERTIFIED_MOTION if self._brakes else topics.TRACKER_STATE
         self.create_subscription(
@@ -115,6 +119,7 @@ class BridgeNode(Node):
 
     def _tick(self) -> None:
         bridge, now, stamp = self._bridge, time.monotonic(), time.time_ns()
+        self._manoeuvres.tick(self._vehicle_time())
         sample = bridge.tick(self._vehicle_time())
         if bridge.engaged != self._said or now - self._said_at >= _REPEAT:
             self._said, self._said_at = bridge.engaged, now

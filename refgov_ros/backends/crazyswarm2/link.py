@@ -138,6 +138,9 @@ class CrazyflieLink(VehicleLink):
         assert self._status.state is not None
         yield from self._see_through(self._order(GO_TO, self._status.state.position, 0.0))
 
+    def expect_ground(self, z: float) -> None:
+        self._ground = min(z, self._height())
+
     def land(self) -> Steps:
         thrusts = self._report is not None and Supervisor.FLYING in self._report.supervisor
         if not (self._launched or thrusts or self._status.airborne or self._status.trouble):

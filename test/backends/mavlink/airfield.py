@@ -1,11 +1,15 @@
 """Trackers, bridges and mock autopilots, on real loopback sockets and one simulated clock."""
 
+from itertools import combinations
+
 import numpy as np
 from mock_autopilot import ORIGIN, MockAutopilot, Udp, free_port
 
 from refgov_ros.backends.bridge import Bridge
+from refgov_ros.backends.manoeuvres import Manoeuvres
 from refgov_ros.backends.mavlink.link import MavlinkLink
 from refgov_ros.backends.motion import Braking, Motion
+from refgov_ros.control.mission.reports import Manoeuvre
 from refgov_ros.control.safety.stop import Stop, envelope
 from refgov_ros.control.separation.membership.roster import Instruction
 from refgov_ros.control.separation.peer_table import PeerTable
@@ -70,6 +74,7 @@ class Craft:
         position = np.append(vehicle.start, 3.0)[:3] * [1, 1, flying]
         self.mock, link = equip(scenario, index, position, flying)
         self.bridge = Bridge(scenario, index, link)
+        self.manoeuvres, self.manoeuvre = Manoeuvres(self.bridge), Manoeuvre()
         self.goal = self.sample = None
         # Most of a step is the tracker's, so one that has no room to give waits for `engage`.
         self.idle = not (flying or self.bridge.room.negotiated)
@@ -79,6 +84,15 @@ class Craft:
     @property
     def authority(self):
         return self.bridge.authority
+
+    def order(self, move, height=0.0):
+        """As its governor would, from now on."""
+        self.manoeuvre, self.idle = Manoeuvre(self.manoeuvre.request + 1, move, height), False
+
+    @property
+    def answer(self):
+        answer = self.manoeuvres.answer
+        return answer if answer and answer.request == self.manoeuvre.request else None
 
     def boot_tracker(self, boot):
         self.tracker = Tracker(self.scenario.swarm, [self.index], boot, self.guard)
@@ -90,6 +104,9 @@ class Craft:
     def step(self, now, bridge_runs):
         self.mock.step(TICK)
         bridge_runs = bridge_runs and self.on
+        if bridge_runs:
+            self.manoeuvres.hear(self.manoeuvre, now)
+            self.manoeuvres.tick(now)
         sample = self.bridge.tick(now) if bridge_runs else None
         self.sample = sample or self.sample
         if self.tracker is None or self.sample is None or self.idle:
@@ -201,6 +218,13 @@ class Airfield:
             assert request.success, request.message
         return request.message
 
+    def manoeuvre(self, move, height=0.0):
+        """Order it of all. Returns the cause of each refusal, or an empty one."""
+        for craft in self.crafts:
+            craft.order(move, height)
+        assert self.run(60, lambda: all(craft.answer for craft in self.crafts))
+        return [craft.answer.cause for craft in self.crafts]
+
     def cruise(self, goal=(40, -1.5, 5), speed=0.7):
         """Engage, and return once the vehicle is flying toward the goal."""
         self.do("engage")
@@ -208,8 +232,8 @@ class Airfield:
         assert self.run(10, lambda: np.linalg.norm(self.mock.velocity) > speed)
 
     def separation(self):
-        first, second = (np.array(craft.mock.trail) for craft in self.crafts[:2])
-        return np.linalg.norm(first - second, axis=1).min()
+        pairs = combinations((np.array(craft.mock.trail) for craft in self.crafts), 2)
+        return min(np.linalg.norm(first - second, axis=1).min() for first, second in pairs)
 
     def close(self):
         for craft in self.crafts:
