@@ -89,6 +89,7 @@ def _actions(context):
     names = [scenario.swarm.names[i] for i in plan.started(scenario, setup)]
     whole = len(plan.chosen(scenario, setup.vehicles)) == len(scenario.swarm.vehicles)
     _DOMAINS.append(domain := Domain(setup, names, whole))
+    domain.announce(scenario)
     environment = domain.environment(context.environment)
     actions = [
         LogInfo(msg=domain.describe()),

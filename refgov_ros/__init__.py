@@ -17,10 +17,13 @@ if TYPE_CHECKING:
         VehicleState,
     )
     from refgov_ros.backends.steps import RequestRefused, wait_until
+    from refgov_ros.client.connection import connect
+    from refgov_ros.client.rehearsal import rehearse
+    from refgov_ros.client.swarm_client import SwarmClient
     from refgov_ros.control.costs import Cost
     from refgov_ros.control.geometry.shapes import Constraint
     from refgov_ros.control.models import LocalModel, Model
-    from refgov_ros.errors import InputError
+    from refgov_ros.errors import InputError, OrderFailed
     from refgov_ros.scenario import Scenario, load
     from refgov_ros.sim.runner import simulate
     from refgov_ros.sim.summary import Summary
@@ -35,13 +38,17 @@ __all__ = [
     "LinkStatus",
     "LocalModel",
     "Model",
+    "OrderFailed",
     "RequestRefused",
     "Scenario",
     "Setpoint",
     "Summary",
+    "SwarmClient",
     "VehicleLink",
     "VehicleState",
+    "connect",
     "load",
+    "rehearse",
     "simulate",
     "wait_until",
 ]
@@ -57,13 +64,17 @@ _HOMES = {
     "LinkStatus": "backends.link",
     "LocalModel": "control.models",
     "Model": "control.models",
+    "OrderFailed": "errors",
     "RequestRefused": "backends.steps",
     "Scenario": "scenario",
     "Setpoint": "backends.link",
     "Summary": "sim.summary",
+    "SwarmClient": "client.swarm_client",
     "VehicleLink": "backends.link",
     "VehicleState": "backends.link",
+    "connect": "client.connection",
     "load": "scenario",
+    "rehearse": "client.rehearsal",
     "simulate": "sim.runner",
     "wait_until": "backends.steps",
 }

@@ -1,11 +1,33 @@
-"""The error that means "the input is at fault, not the program"."""
+"""The errors that are no fault of the program's: bad input, and an order that failed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
 class InputError(Exception):
     """Bad input. The command line prints the message as one line and exits with status 2."""
+
+
+class OrderFailed(Exception):
+    """An order was not carried out. `reason` says how it ended, and `causes` has the vehicles
+    to blame, by name. The command line prints the message and exits with status 1."""
+
+    def __init__(
+        self, order: str, reason: str, causes: Mapping[str, str], sequel: str = ""
+    ) -> None:
+        super().__init__(order, reason, causes, sequel)
+        self.reason, self.causes = reason, dict(causes)
+
+    def followed_by(self, sequel: str) -> "OrderFailed":
+        return OrderFailed(self.args[0], self.reason, self.causes, sequel)
+
+    def __str__(self) -> str:
+        order, reason, _, sequel = self.args
+        alike: dict[str, list[str]] = {}
+        for name, cause in self.causes.items():
+            alike.setdefault(cause, []).append(name)
+        blamed = "; ".join(f"{', '.join(names)} ({cause})" for cause, names in alike.items())
+        return "; ".join(filter(None, (": ".join(filter(None, (order, reason, blamed))), sequel)))
 
 
 def extra(name: str) -> str:

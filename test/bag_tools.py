@@ -90,6 +90,20 @@ events:
   - {at: 6, power_on: d}
   - {at: 7, power_off: c}
 """
+HOP = """\
+version: 1
+tolerance: 0.1
+defaults: {tracker: {rate: 25}, limits: {accel: 4, speed: 3}}
+vehicles:
+  a: {start: [0, 0, 0]}
+  b: {start: [0, 1, 0]}
+constraints:
+  room: {type: box, min: [-3, -3, 0.4], max: [3, 3, 3]}
+separation: 0.4
+governor: {rate: 10}
+network: {loss: 0.2}
+mission: [takeoff: 1, goto: [1.5, 0.5, 1], land: true]
+"""
 # A gust that the scenario does not declare.
 BLOWN = CALM.replace("cost:", "sim: {disturbance: [9, 0]}, cost:").replace(": 8", ": 3")
 

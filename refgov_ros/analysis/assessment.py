@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from refgov_ros.analysis.goals import ActiveGoals, Goals
+from refgov_ros.analysis.missions import Progress, progress_in
 from refgov_ros.analysis.observed import Observed
 from refgov_ros.analysis.series import Window, windows
 from refgov_ros.analysis.trajectory import Samples, Trajectory
 from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.mission.reports import Destination
 from refgov_ros.control.separation.membership.roster import RETIRED_HEARD, heard_again_cause
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics
@@ -18,6 +20,7 @@ from refgov_ros.recording.reader import Recording
 from refgov_ros.scenario import Event
 from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.judge import Judge, Verdict
+from refgov_ros.sim.mission_log import MissionLog
 from refgov_ros.sim.summary import Log, Summary, summarise
 
 _NODES = {"tracker": topics.TRACKER_STATE, "governor": topics.GOVERNOR_STATE}
@@ -39,6 +42,7 @@ class Segment:
     aim: ActiveGoals
     optimum: Array | None
     members: Mask  # (N,): those that are expected at their slots
+    grounds: tuple[float | None, ...]  # on which each may land
 
 
 class _RecordedCause(NamedTuple):
@@ -59,6 +63,8 @@ class Assessment:
         self._aim, self._log = self._goals.aim, Log(swarm.names)
         self._parked = np.array([vehicle.start for vehicle in swarm.vehicles], dtype=float)
         self._attendance = Attendance(len(swarm.vehicles))
+        self._missions = MissionLog(swarm.names)
+        self._grounds: list[float | None] = [None] * len(swarm.vehicles)
         self._arrival: Verdict | None = None  # before some left, since the last order or return
         self._verdict = _NOTHING
         self._flying = self._flew = False  # whether anyone was judged at the last sample, and ever
@@ -88,6 +94,7 @@ class Assessment:
             self.observed.greatest("limits.accel"),
             self.observed.delta_v,
             self._log.notices(),
+            self._missions.result(self._aim.running),
         )
 
     def _conclude(self) -> Verdict:
@@ -108,7 +115,8 @@ class Assessment:
             self.observed.add(window, i, track)
         aims = self._goals.advance(window, self.trajectory.simulated, self.trajectory.end)
         self._listen(window, aims)
-        turns: list[tuple[float, ActiveGoals | Event]] = [(aim.time, aim) for aim in aims]
+        turns: list[tuple[float, ActiveGoals | Event | Progress]] = [(a.time, a) for a in aims]
+        turns += [(p.time, p) for i in self._recording.vehicles for p in progress_in(window, i)]
         turns += [(e.at, e) for e in self.trajectory.presence.events if e.at <= self._reached]
         turns.sort(key=lambda turn: turn[0])
         # As in the simulator, the sample at which an aim arrives is still judged by the old one.
@@ -121,7 +129,8 @@ class Assessment:
             if len(part.times):
                 self._submit(part)
                 part = replace(part, judged=part.judged & ~attendance.retired)
-                segments.append(Segment(part, self._aim, self._judge.optimum, attendance.members))
+                state = self._aim, self._judge.optimum, attendance.members, tuple(self._grounds)
+                segments.append(Segment(part, *state))
         return segments
 
     @property
@@ -129,8 +138,13 @@ class Assessment:
         """A scenario may have events beyond the end of the flight."""
         return float(self.trajectory.end) + 1e-9 if self.trajectory.presence.simulated else np.inf
 
-    def _turn(self, turn: ActiveGoals | Event) -> None:
+    def _turn(self, turn: ActiveGoals | Event | Progress) -> None:
         attendance = self._attendance
+        if isinstance(turn, Progress):
+            self._missions.note(turn.vehicle, turn.report)
+            self._judge.permit_landing(turn.vehicle, turn.ground)
+            self._grounds[turn.vehicle] = turn.ground
+            return
         if isinstance(turn, ActiveGoals):
             if (turn.targets != self._aim.targets).any() or (
                 turn.offsets != self._aim.offsets
@@ -138,6 +152,8 @@ class Assessment:
                 self._arrival = None
             self._aim = turn
             self._judge.retarget(turn.targets, turn.offsets, np.flatnonzero(turn.running).tolist())
+            if turn.own.any():
+                self._judge.expect(list(map(Destination, turn.targets, turn.offsets, turn.own)))
             return
         members = attendance.members
         attendance.apply(turn)
@@ -151,17 +167,21 @@ class Assessment:
         self._judge.attend(attendance)
 
     def _submit(self, samples: Samples) -> None:
-        """A vehicle that is not judged stays, for convergence, where it last was."""
+        """A vehicle that is not judged stays, for convergence, where it last was; but one that its
+        autopilot lands is followed to the ground."""
         judged, position = samples.judged, samples.position
         velocity = np.where(judged[..., None], samples.velocity, 0.0)
         if not judged.all():
-            latest = np.maximum.accumulate(np.arange(1, len(judged) + 1)[:, None] * judged)
+            landing = np.array([ground is not None for ground in self._grounds])
+            placed = judged | (landing & np.isfinite(position).all(axis=2))
+            latest = np.maximum.accumulate(np.arange(1, len(judged) + 1)[:, None] * placed)
             stack = np.concatenate((self._parked[None], position))
             position = stack[latest, np.arange(judged.shape[1])]
         self._parked = position[-1]
         anyone: Mask = np.asarray(judged.any(axis=1))
-        times = samples.times.tolist()
-        for k in np.flatnonzero(anyone | np.concatenate(([self._flying], anyone[:-1]))).tolist():
+        times, wanted = samples.times.tolist(), anyone | np.append(self._flying, anyone[:-1])
+        wanted[-1] |= self._flew and any(ground is not None for ground in self._grounds)
+        for k in np.flatnonzero(wanted).tolist():
             if times[k] - self._time > self._gap:  # or the judge would draw a path across the gap
                 self._judge.add(times[k], position[k], velocity[k], np.zeros_like(judged[k]))
             self._judge.add(times[k], position[k], velocity[k], judged[k])

@@ -7,7 +7,9 @@ import numpy as np
 
 from refgov_ros.analysis.series import Window
 from refgov_ros.control.arrays import Array, Mask
+from refgov_ros.control.mission.reports import Outcome
 from refgov_ros.interfaces import topics
+from refgov_ros.interfaces.cdr import Columns
 from refgov_ros.recording.reader import SHARED, SIMULATORS, Recording
 
 _TOGETHER = 0.1  # s within which changes count as one: each costs a solve for the optimum
@@ -21,6 +23,7 @@ class ActiveGoals(NamedTuple):
     targets: Array  # (N, d)
     offsets: Array
     running: Mask  # (N,): the governors that take part
+    own: Mask  # (N,): those that make for their target plus their offset, outside the agreement
 
 
 class _Change(NamedTuple):
@@ -33,8 +36,9 @@ class _Change(NamedTuple):
 class Goals:
     """Takes the windows in order.
 
-    A governor's own record says best what it took. Without one the goal topics count, and in a
-    simulation so do the scenario's events.
+    A governor's own record says best what it took: its `mission_state` in a mission, where the
+    target of a tick is only a point on the way, and otherwise its ticks too. Without one the goal
+    topics count, and in a simulation so do the scenario's events.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -45,8 +49,10 @@ class Goals:
             np.array([vehicle.target for vehicle in vehicles], dtype=float),
             np.array([vehicle.offset for vehicle in vehicles], dtype=float),
             np.ones(len(vehicles), dtype=bool),
+            np.zeros(len(vehicles), dtype=bool),
         )
         self._said = {"targets": self.aim.targets.copy(), "offsets": self.aim.offsets.copy()}
+        self._destined = {field: values.copy() for field, values in self._said.items()}
         self._heard = np.full(len(vehicles), np.nan)  # each governor's last tick
 
     def advance(self, window: Window, simulated: bool, end: float) -> list[ActiveGoals]:
@@ -54,6 +60,7 @@ class Goals:
         changes = list(self._ordered(window))
         for i in range(len(self._heard)):
             changes += self._governed(window, i, min(end, window.end))
+            changes += self._destinations(window, i)
         if simulated or self._source in SIMULATORS:
             changes += self._scripted(window.start, min(end, window.end))
         changes.sort(key=lambda change: change.time)
@@ -90,16 +97,28 @@ class Goals:
                     for t, point in zip(orders["t"].tolist(), orders["point"], strict=True):
                         yield _Change(t, field, who, point)
 
+    def _changes(
+        self, series: Columns, i: int, before: dict[str, Array], counted: Mask | bool = True
+    ) -> Iterator[_Change]:
+        """Of a series with targets and offsets. `before` has the last of them, and is updated."""
+        for field, said in before.items():
+            values = np.vstack((said[i], series[field[:-1]]))
+            values = np.where(np.abs(values) < self._scenario.swarm.absurd, values, said[i])
+            for k in np.flatnonzero((values[1:] != values[:-1]).any(axis=1) & counted):
+                yield _Change(series["t"][k], field, i, values[k + 1])
+            said[i] = values[-1]
+
+    def _destinations(self, window: Window, i: int) -> Iterator[_Change]:
+        if (states := window.within(topics.MISSION_STATE, i)) is not None:
+            yield from self._changes(states, i, self._destined)
+            for k in np.flatnonzero(np.diff(states["own"], prepend=-1)):
+                yield _Change(states["t"][k], "own", i, bool(states["own"][k]))
+
     def _governed(self, window: Window, i: int, end: float) -> Iterator[_Change]:
         ticks, times = window.within(topics.GOVERNOR_STATE, i), np.zeros(0)
         if ticks is not None:
             times = ticks["t"]
-            for field, said in self._said.items():
-                values = np.vstack((said[i], ticks[field[:-1]]))
-                values = np.where(np.abs(values) < self._scenario.swarm.absurd, values, said[i])
-                for k in np.flatnonzero((values[1:] != values[:-1]).any(axis=1)):
-                    yield _Change(times[k], field, i, values[k + 1])
-                said[i] = values[-1]
+            yield from self._changes(ticks, i, self._said, ~_guided(window, i, times))
         # Its neighbours give up on a governor after this silence, and go on without it.
         silence = self._scenario.swarm.law.silence
         edges = np.concatenate(([self._heard[i]], times, [end]))
@@ -109,3 +128,11 @@ class Goals:
             if k < len(times):
                 yield _Change(edges[k + 1], "running", i, True)
         self._heard[i] = edges[-2]
+
+
+def _guided(window: Window, vehicle: int, times: Array) -> Mask:
+    """Those of `times` at which it followed a mission, or went its own way."""
+    if (states := window.around(topics.MISSION_STATE, vehicle)) is None:
+        return np.zeros(len(times), dtype=bool)
+    guided = ~np.isin(states["outcome"], (Outcome.NONE, Outcome.SUPERSEDED)) | (states["own"] > 0)
+    return np.concatenate(([False], guided))[np.searchsorted(states["t"], times + 1e-6)]

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from refgov_ros.analysis.described import is_described, read_all
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
+from refgov_ros.control.mission.reports import Outcome, Part
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.cdr import Columns, columns
 from refgov_ros.interfaces.odometry import OdometryReader
@@ -41,6 +42,10 @@ _FIELDS: dict[Topic, list[str]] = {
         *("command", "reference", "position", "velocity", "measured_position"),
     ],
     topics.GOVERNOR_STATE: [*_TICK, "lost", "refused", "target", "offset"],
+    topics.MISSION_STATE: [
+        *(*_STAMP, "number", "step", "steps", "kind", "outcome", "part", "cause"),
+        *("move", "height", "target", "offset", "own"),
+    ],
     topics.ENGAGED: ["data"],
     topics.MEMBERSHIP: [*_STAMP, "standings", "heard_again"],
     topics.GOAL: _POINT,
@@ -185,6 +190,9 @@ class _Decoder:
                 found[field] = np.full((len(found["t"]), d), np.nan)
         if topic == topics.MEMBERSHIP:
             return self._membership(found)
+        if topic == topics.MISSION_STATE:
+            known = (found["outcome"] < len(Outcome)) & (found["part"] < len(Part))
+            return rows(found, known & (np.abs(found["height"]) < self._scenario.swarm.absurd))
         if topic == topics.ACCEL_CMD:
             found["command"] = stacked(_vector("accel.linear"))[:, :d]
         if "header.frame_id" not in found:

@@ -98,6 +98,12 @@ csv_option = click.option(
     callback=free_path,
     help="Write one row per vehicle per tracker tick. Never overwritten.",
 )
+domain_option = click.option(
+    "--domain",
+    type=int,
+    metavar="ID",
+    help="The ROS domain; by default this computer's simulation of SCENARIO, or ROS_DOMAIN_ID.",
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )

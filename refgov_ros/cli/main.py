@@ -5,13 +5,16 @@ from typing import Any
 
 import click
 
-from refgov_ros.cli.common import BAD_INPUT, INTERRUPTED, printable
-from refgov_ros.errors import InputError
+from refgov_ros.cli.common import BAD_INPUT, FAILED, INTERRUPTED, printable
+from refgov_ros.errors import InputError, OrderFailed
 from refgov_ros.resources import release
 
 # The summaries stand here so that `refgov --help` imports none of the commands.
 COMMANDS = {
+    "init": "Write a commented starter scenario.",
     "run": "Fly a scenario on the ROS 2 graph and record it.",
+    "send": "Give a running swarm an order, and wait until it is done.",
+    "status": "Show a live table of a running swarm.",
     "simulate": "Run the same controllers in one process, without ROS.",
     "check": "Validate a scenario and say what is certified.",
     "reproduce": "Rerun the paper's experiments beside its published values.",
@@ -39,9 +42,9 @@ class _LazyGroup(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except InputError as error:
+        except (InputError, OrderFailed) as error:
             click.echo(f"error: {printable(str(error))}", err=True)
-            ctx.exit(BAD_INPUT)
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
         except KeyboardInterrupt:
             # click would exit 1, which here means that a constraint was broken.
             click.echo("interrupted", err=True)
@@ -68,6 +71,6 @@ def main() -> None:
 
     SCENARIO is a YAML file, or the name of a shipped one such as `hexagon`.
 
-    Exit status: 0 finished and safe; 1 a constraint was broken, a node failed or a replay
-    differed; 2 bad input.
+    Exit status: 0 finished and safe; 1 a constraint was broken, a node or an order failed, or
+    a replay differed; 2 bad input.
     """

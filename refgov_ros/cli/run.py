@@ -81,6 +81,7 @@ def command(
     with ExitStack() as stack:
         domain = Domain(setup, [loaded.swarm.names[i] for i in plan.started(loaded, setup)], whole)
         stack.callback(domain.close)
+        domain.announce(loaded)
         progress = stack.enter_context(RunProgress(plan.run_time(loaded, setup), quiet=as_json))
         progress.say(domain.describe(), always=domain.moved)
         supervisor = Supervisor(
@@ -107,7 +108,7 @@ def command(
     else:
         rows = [*(("failed", text) for text in supervisor.failures), *places.items()]
         say([*describe(summary), *(f"  {key:<18}{text or 'not written'}" for key, text in rows)])
-    if supervisor.failures or not summary.safe or (csv_path and not csv_path.exists()):
+    if supervisor.failures or not summary.passed or (csv_path and not csv_path.exists()):
         raise SystemExit(common.FAILED)
 
 

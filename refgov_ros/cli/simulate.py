@@ -63,5 +63,5 @@ def command(
         common.print_json(vars(summary) | ({"recording": out} if out else {}))
     else:
         say(describe(summary) + ([f"  {'recording':<18}{out}"] if out else []))
-    if failure or not summary.safe:
+    if failure or not summary.passed:
         raise SystemExit(common.FAILED)

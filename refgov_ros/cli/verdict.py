@@ -12,6 +12,8 @@ def describe(summary: Summary) -> list[str]:
     rows = []
     if summary.violation:
         rows.append(("first violation", summary.violation.place))
+    if mission := summary.mission:
+        rows.append(("mission", f"{mission.outcome}, {mission.place}"))
     for entry in summary.entered[:_NOTICES]:
         rows.append(("entered", f"{entry.outset}; it is judged from {entry.time:.2f} s"))
     if names := summary.left_out:

@@ -83,6 +83,7 @@ _POSES = Topic(TF.name, TF.type, TF.offered, Qos(reliable=False, depth=100))
 _SOURCES = {"odometry": ODOM, "pose": POSE, "tf": _POSES}
 SOURCE_TYPES = {topic.type for topic in _SOURCES.values()}
 
+MISSION_ACTION = "/mission"  # refgov_ros/action/Mission
 HOLD_SERVICE = "hold"  # std_srvs/srv/SetBool, in each vehicle's namespace
 LEAVE_SERVICE, JOIN_SERVICE = "leave", "join"  # std_srvs/srv/Trigger, likewise
 
@@ -96,8 +97,13 @@ RECORDED_PER_VEHICLE = (
     MEMBERSHIP,
     VEHICLE_GOAL,
     OFFSET,
+    MISSION_STATE,
+    VEHICLE_CMD_VEL,
 )
-RECORDED_ONCE = (GOAL, HOLD, RETIRE, DIAGNOSTICS, TRUTH)
+RECORDED_ONCE = (
+    *(GOAL, GOAL_POSE, CLICKED_POINT, CMD_VEL, MISSION_ORDER),
+    *(HOLD, RETIRE, DIAGNOSTICS, TRUTH),
+)
 
 
 def carrier(topic: Topic, scenario: Scenario, index: int) -> Topic:

@@ -49,7 +49,7 @@ class _Parent:
     def __init__(self, channel: int | None) -> None:
         self._channel = None if channel is None else Connection(channel)
         self._signalled = False
-        self.unsafe = False  # by a verdict that was printed here, with no `refgov run` to give it
+        self.failed = False  # by a verdict that was printed here, with no `refgov run` to give it
         for number in _SIGNALS:
             signal.signal(number, self._on_signal)
 
@@ -74,7 +74,7 @@ class _Parent:
             from refgov_ros.sim.summary import headline
 
             print(headline(value), flush=True)
-            self.unsafe = not value.safe
+            self.failed = not value.passed
 
 
 def main() -> int:
@@ -110,7 +110,7 @@ def main() -> int:
             host.depart()
         finally:
             parent.ignore()
-            sound = host.close() and not parent.unsafe
+            sound = host.close() and not parent.failed
             if sound and sys.exc_info()[0] is None:
                 parent.tell("done", None)
             host.leave()

@@ -4,14 +4,16 @@ import math
 import time
 from array import array
 from collections import deque
+from collections.abc import Collection
 from typing import Any
 
 from refgov_ros.control.governor.governor import Governor, agreement_width
 from refgov_ros.control.separation.peer_table import PeerTable
 from refgov_ros.control.status import Status
 from refgov_ros.interfaces import topics, wire
-from refgov_ros.interfaces.ticks import tick_governor
+from refgov_ros.interfaces.ticks import guide, tick_governor
 from refgov_ros.nodes import inputs
+from refgov_ros.nodes.missions import MissionPort
 from refgov_ros.nodes.orders import Orders
 from refgov_ros.nodes.route_display import RouteDisplay
 from refgov_ros.nodes.runtime.base import (
@@ -26,15 +28,25 @@ from refgov_ros.nodes.runtime.base import (
 )
 from refgov_ros.nodes.runtime.health import ERROR, WARN, Health, level_of
 from refgov_ros.nodes.runtime.input_clock import Arrival, InputClock
+from refgov_ros.nodes.streams import Streams
 from refgov_ros.scenario import Scenario
 
 _VECTORS = ("command", "reference", "position", "velocity", "acceleration")
 
 
 class GovernorNode(LoopNode):
-    """One vehicle's `Governor` on the ROS graph."""
+    """One vehicle's `Governor`, and the `Sequencer` that guides it, on the ROS graph."""
 
-    def __init__(self, scenario: Scenario, index: int, **options: Any) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        index: int,
+        bridged: bool = False,
+        autostart: bool = False,
+        absent: Collection[int] = (),
+        **options: Any,
+    ) -> None:
+        """`bridged`, `autostart` and `absent` are those of `MissionPort`."""
         swarm = scenario.swarm
         super().__init__("governor", swarm.names[index], **options)
         self._scenario, self._index = scenario, index
@@ -45,7 +57,11 @@ class GovernorNode(LoopNode):
         self._blank = floats(PeerTable.blank(swarm, 1).table) if swarm.separation else array("d")
         self._health = Health(self)
         self._health.set(WARN, Status.WAITING.label, "no state from the tracker")
-        self._orders = Orders(self, scenario, index, self._health)
+        self._streams = Streams(self, scenario, self._health)
+        self._orders = Orders(self, scenario, index, self._health, follower=self._streams.hear)
+        self._missions = MissionPort(
+            self, scenario, index, self._health, bridged, autostart, absent
+        )
         self._start()
 
         self._requests = self.publisher(topics.REFERENCE_VELOCITY)
@@ -78,6 +94,8 @@ class GovernorNode(LoopNode):
         if arrival is Arrival.REWOUND:
             self.get_logger().warning("time jumped back; starting afresh")
             self._start()
+            self._missions.restart()
+            self._streams.restart()
         elif arrival is not Arrival.NEW:
             return
         self._input_clock.take(stamp, time.monotonic_ns())
@@ -107,17 +125,16 @@ class GovernorNode(LoopNode):
     def _tick(self) -> None:
         input_clock, state = self._input_clock, self._state
         self._due = max(self._due + self._period, input_clock.time + self._period / 2)
-        if not (self._seen and self._adopt() and self._orders.learned()) and not self._ticks:
+        seen = self._seen and self._adopt()
+        if not (self._ticks or (seen and self._orders.learned() and self._missions.learned())):
             return
         if not self._ticks:  # governors that share a computer or a radio take turns
             self._due -= self._period * self._index / len(self._scenario.swarm.vehicles)
         assert input_clock.stamp is not None
         state.header.stamp, state.tick = stamp_of(input_clock.stamp), self._ticks
-        vehicle, orders = self._scenario.swarm.vehicles[self._index], self._orders.known
         state.time = input_clock.time
-        state.target = array("d", orders.get("target", vehicle.target))
-        state.offset = array("d", orders.get("offset", vehicle.offset))
         self._collect(state)
+        self._guide(state)
         result = tick_governor(self._governor, state)
         self._ticks += 1
         state.velocity, state.wish = floats(result.velocity), floats(result.wish)
@@ -131,6 +148,17 @@ class GovernorNode(LoopNode):
         self._states.publish(state)
         self._subscribe()
 
+    def _guide(self, state: Any) -> None:
+        """Fill in what to make for, by the orders and the mission."""
+        missions = self._missions
+        self._orders.read_goals()
+        self._streams.feed(missions.sequencer, state.time, self._orders.known)
+        missions.collect(state.time)
+        guide(missions.sequencer, self._governor, state)
+        missions.report(state.time, state.header)
+        if (place := self._streams.stopping_place(missions.sequencer)) is not None:
+            self._orders.give("target", place)  # or a restart would bring the old goal back
+
     def _subscribe(self) -> None:
         """To those that the governor listens to now, and no others: each costs the radio a copy."""
         governor, radio = self._governor, topics.REFERENCE_VELOCITY
@@ -142,6 +170,7 @@ class GovernorNode(LoopNode):
             if sender not in self._neighbours:
                 name = radio.of(self._scenario.swarm.names[sender])
                 self._neighbours[sender] = self.inbox(radio, name, raw=True)
+        self._missions.listen_to(wanted)
 
     def _adopt(self) -> bool:
         """Make the tracker's newest state this tick's input, if it is sound."""
@@ -198,6 +227,8 @@ class GovernorNode(LoopNode):
         sick = consensus.sick(0)
         if status is Status.OK and state.refused:
             self._health.set(ERROR, "neighbour_refused", "; ".join(state.refused))
+        elif status is Status.OK and (stuck := self._missions.stuck):
+            self._health.set(ERROR, "mission_failed", stuck)
         elif status is Status.OK and (sick or state.lost):
             missed = set(state.lost) - set(consensus.departed(0))
             level = ERROR if missed and state.time > 2 * self._scenario.swarm.law.silence else WARN
@@ -210,8 +241,9 @@ class GovernorNode(LoopNode):
 
     def chores(self, now: float) -> None:
         self._orders.chores(now)
+        self._missions.chores(now)
         if self._ticks and self._route.due(now):
-            self._route.publish(self._state.header, self._governor.route(0))
+            self._route.publish(self._state.header, self._missions.extend(self._governor.route(0)))
         if self._health.due(now):
             state = self._state
             self._health.publish(
@@ -223,4 +255,5 @@ class GovernorNode(LoopNode):
                 refused="; ".join(state.refused),
                 sick="; ".join(self._governor.consensus.sick(0)),
                 ticks=self._ticks,
+                **self._missions.values(),
             )

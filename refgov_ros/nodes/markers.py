@@ -2,6 +2,7 @@
 
 import colorsys
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,10 @@ _APART = 200  # shapes up to which each has a marker of its own
 def _point(vector: Vector) -> Point:
     x, y, z = [*map(float, vector), 0.0][:3]
     return Point(x=x, y=y, z=z)
+
+
+def _colour(vehicle: int) -> Colour:
+    return (*colorsys.hsv_to_rgb((0.3 + 0.618 * vehicle) % 1, 0.6, 1.0), 1.0)
 
 
 def _wires(shape: Mapping[str, Any], dimension: int) -> Array:
@@ -102,7 +107,7 @@ class MarkerBuilder:
 
     def vehicle(self, index: int, position: Vector, state: Any) -> list[Marker]:
         """`state` is its tracker's newest, or None."""
-        colour = (*colorsys.hsv_to_rgb((0.3 + 0.618 * index) % 1, 0.6, 1.0), 1.0)
+        colour = _colour(index)
         label = self._at(position, "names", index, Marker.TEXT_VIEW_FACING, self._body, _TEXT)
         label.text = self._swarm.names[index]
         body = 2 * self._swarm.vehicles[index].radius or self._body
@@ -116,6 +121,11 @@ class MarkerBuilder:
             looks = "references", index, Marker.CUBE, self._body / 2, colour
             markers.append(self._at(state.reference, *looks))
         return markers
+
+    def route(self, index: int, points: Sequence[Vector]) -> Marker:
+        """The way that a vehicle means to fly."""
+        ends = (end for leg in pairwise(points) for end in leg)
+        return self._lines("routes", index, ends, _colour(index))
 
     def links(self, positions: Mapping[int, Vector], lost: Mapping[int, list[str]]) -> list[Marker]:
         """`lost` has the names that each vehicle's governor no longer hears."""

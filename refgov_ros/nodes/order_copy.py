@@ -13,7 +13,7 @@ from typing import Any
 FIELDS = ("target", "offset", "hold")
 HIGHEST_RANK = 2**62  # ns: beyond any clock, and far from overflowing a message
 KEEPERS = 3  # for each vehicle: one is left when two others are gone too
-_OVERTAKEN = 5.0  # s by which a copy may outrun the orders themselves, which DDS may resend late
+OVERTAKEN = 5.0  # s by which a copy may outrun the orders themselves, which DDS may resend late
 
 
 def keepers(vehicle: int, total: int, absent: Collection[int] = ()) -> list[int]:
@@ -53,7 +53,7 @@ class OrderCopy:
         if (entry := self._entries.get(field)) is not None:
             if latched and stamp <= max(entry.rank, entry.repeated):
                 return
-            if now - entry.copied_at < _OVERTAKEN and 0 < entry.rank - stamp < _OVERTAKEN * 1e9:
+            if now - entry.copied_at < OVERTAKEN and 0 < entry.rank - stamp < OVERTAKEN * 1e9:
                 return
             if entry.value == value:
                 entry.repeated, entry.copied_at = max(entry.repeated, stamp), -math.inf

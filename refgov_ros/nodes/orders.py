@@ -7,7 +7,7 @@ on the disk, where yesterday's goal would wait for today's flight.
 
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,15 @@ from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.topics import Topic
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.order_copy import FIELDS, HIGHEST_RANK, OrderCopy, keepers
-from refgov_ros.nodes.runtime.base import Info, LoopNode, message_type, new_boot, soon
+from refgov_ros.nodes.runtime.base import (
+    Info,
+    Listener,
+    LoopNode,
+    message_type,
+    new_boot,
+    serve,
+    soon,
+)
 from refgov_ros.nodes.runtime.health import Health
 from refgov_ros.scenario import Scenario
 
@@ -27,6 +35,7 @@ _FIELDS = {
     topics.OFFSET: "offset",
     topics.HOLD: "hold",
 }
+_TOOLS = (topics.GOAL_POSE, topics.CLICKED_POINT)  # targets without a height
 _SEARCH = 0.7  # s, at most, between looks for latched publishers
 _PATIENCE = 3.0  # s to wait for the other copies: DDS announces a node again after that long
 _PACE = 0.5  # s between two copies, so that a goal that keeps moving does not fill the radio
@@ -43,10 +52,12 @@ class Orders:
         health: Health,
         keeps: bool = False,
         absent: Collection[int] = (),
+        follower: Callable[[str, Sequence[float], bool, Any, Info], None] | None = None,
     ) -> None:
-        """`keeps` marks the vehicle's node that keeps copies for others."""
+        """`keeps` marks the vehicle's node that keeps copies for others. A `follower` gets each
+        target and offset that is heard as it is sent; see `Streams.hear`."""
         self._node, self._scenario, self._health = node, scenario, health
-        self._index, self._keeps = index, keeps
+        self._index, self._keeps, self._follower = index, keeps, follower
         names, total = scenario.swarm.names, len(scenario.swarm.vehicles)
         self._copies = {index: OrderCopy(keepers(index, total, absent))}
         for ward in _wards(index, total, absent) if keeps else ():
@@ -59,17 +70,32 @@ class Orders:
         self._met = not scenario.swarm.separation  # with it, a vehicle that is cut off knows so
         self._publisher = node.publisher(topics.ORDERS)
         self._unlatched = list(_FIELDS)
+        self._goals: list[Listener] = []  # which may be streams
         # Before the copies, which they would otherwise find ahead of them.
         for topic in _FIELDS:
             for who in [None] if topic.name.startswith("/") else self._copies:
                 inbox = node.inbox(topic, None if who in (None, index) else topic.of(names[who]))
                 node.leisurely.append((inbox, partial(self._on_order, topic, who, False)))
+                self._goals += node.leisurely[-1:] * (_FIELDS[topic] == "target")
+        for topic in _TOOLS:
+            if follower is None:  # the governor's copy makes up for what it misses
+                node.lookout.on_publisher(topic.name, partial(self._listen, topic))
+            else:
+                self._listen(topic)
         kept = topics.KEPT_ORDERS
         self._outlets = {i: node.publisher(kept, kept.of(names[i])) for i in self._copies}
         self._inboxes = {i: node.inbox(kept, kept.of(names[i])) for i in self._copies}
         node.leisurely += [(box, partial(self._on_copy, i)) for i, box in self._inboxes.items()]
         self._sent: dict[int, tuple[float, Any]] = dict.fromkeys(self._copies, (-math.inf, None))
         self._spread()
+
+    def _listen(self, tool: Topic) -> None:
+        listener = self._node.inbox(tool), partial(self._on_order, tool, None, False)
+        self._node.leisurely.insert(0, listener)
+
+    def read_goals(self) -> None:
+        """Now, and not with the next chores."""
+        serve(self._goals)
 
     @property
     def held(self) -> bool:
@@ -87,8 +113,9 @@ class Orders:
         if not self._met:
             self._met, self._waiting, self._deadline = True, not self._own.informed, math.inf
 
-    def hold(self, held: bool) -> None:
-        self._own.give("hold", [held], time.time_ns())
+    def give(self, field: str, value: Sequence[Any]) -> None:
+        """An order that only this node knows of."""
+        self._own.give(field, value, time.time_ns())
         self._spread()
 
     def chores(self, now: float) -> None:
@@ -117,15 +144,19 @@ class Orders:
         self, topic: Topic, who: int | None, latched: bool, message: Any, info: Info
     ) -> None:
         """`who` is None for an order to everyone."""
-        field = _FIELDS[topic]
+        field, read = (
+            ("target", inputs.place) if topic in _TOOLS else (_FIELDS[topic], inputs.point)
+        )
         try:
-            value = [message.data] if field == "hold" else inputs.point(message, self._scenario)
+            value = [message.data] if field == "hold" else read(message, self._scenario)
         except inputs.Rejected as why:
             if who in (None, self._index):
                 self._health.reject(topic.name.lstrip("/"), str(why))
             return
         for copy in self._copies.values() if who is None else [self._copies[who]]:
             copy.hear(field, value, info["source_timestamp"], latched, time.monotonic())
+        if self._follower is not None and field != "hold" and not latched:
+            self._follower(field, value, who is None, message, info)
         self._spread()
 
     def _on_copy(self, who: int, message: Any, _: Info) -> None:
@@ -133,8 +164,12 @@ class Orders:
         values, ranks = [list(getattr(message, field)) for field in FIELDS], message.ranks.tolist()
         try:
             inputs.require_sound(ranks, len(FIELDS), HIGHEST_RANK)
-            for vector in filter(None, values[:2]):
-                inputs.require_sound(vector, swarm.dimension, swarm.absurd)
+            target, offset = values[:2]
+            if target:  # which may have no height
+                size = 2 if len(target) == 2 else swarm.dimension
+                inputs.require_sound(target, size, swarm.absurd)
+            if offset:
+                inputs.require_sound(offset, swarm.dimension, swarm.absurd)
         except inputs.Rejected as why:
             self._health.reject(topics.KEPT_ORDERS.name, str(why))
             return

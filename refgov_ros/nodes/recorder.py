@@ -9,7 +9,7 @@ from typing import Any
 from refgov_ros.interfaces import topics, wire
 from refgov_ros.interfaces.topics import DEEP, Qos, Topic
 from refgov_ros.launcher.plan import Setup, absentees
-from refgov_ros.nodes.runtime.base import SECOND, Info, LoopNode
+from refgov_ros.nodes.runtime.base import SECOND, Info, LoopNode, serve
 from refgov_ros.nodes.runtime.health import ERROR, Health
 from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Scenario
@@ -24,10 +24,12 @@ _LATCHED = (
     topics.GOVERNOR_STATE,
     topics.ENGAGED,
     topics.MEMBERSHIP,
+    topics.MISSION_STATE,
     topics.TRUTH,
 )
 # The states hold what these say, and each reliable reader costs the sender two more wake-ups.
 _COPIES = (topics.ACCEL_CMD, topics.REFERENCE_VELOCITY)
+_VELOCITIES = (topics.CMD_VEL, topics.VEHICLE_CMD_VEL)  # which may be sent with any QoS
 _RESENT = (topics.ODOM, topics.POSE, topics.ACCEL_CMD)  # in lockstep, until answered
 
 
@@ -64,14 +66,18 @@ class RecorderNode(LoopNode):
                 ticks = setup.simulated and topic in (topics.ODOM, *_OURS)
                 carrier = topics.carrier(topic, scenario, index)
                 stamped = ticks and carrier.type != topics.TF.type
-                self._record(
-                    carrier, name, topics.clock_offset(scenario, index) if stamped else None
-                )
+                stamped |= setup.simulated and topic is topics.MISSION_STATE
+                ahead = topics.clock_offset(scenario, index) if stamped else None
+                if topic is topics.VEHICLE_CMD_VEL:
+                    self.lookout.on_publisher(name, partial(self._record, topic, name, ahead))
+                else:
+                    self._record(carrier, name, ahead)
                 self._unfound += [name] * (ticks and not starts_off(scenario, index))
 
     def _record(self, topic: Topic, name: str, ahead: int | None) -> None:
         """`ahead` is by how much its stamps lead simulated time, if they keep that at all."""
-        lossy = topic in _COPIES or topic.type in topics.SOURCE_TYPES  # matches any source
+        # Best effort matches any source.
+        lossy = topic in _COPIES + _VELOCITIES or topic.type in topics.SOURCE_TYPES
         wanted = Qos(topic.offered.reliable and not lossy, topic in _LATCHED, DEEP)
         inbox = self.inbox(topic, name, wanted, raw=True)
         self.leisurely.append((inbox, partial(self._on_message, topic, name, ahead)))
@@ -141,9 +147,7 @@ class RecorderNode(LoopNode):
 
     def close(self) -> None:
         time.sleep(_LINGER)
-        for inbox, callback in self.leisurely:
-            for message, info in inbox.take():
-                callback(message, info)
+        serve(self.leisurely)
         self._write()
         try:
             self._writer.close()

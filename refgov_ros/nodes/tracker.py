@@ -18,6 +18,7 @@ from refgov_ros.interfaces.ticks import pack_mail, tick_tracker
 from refgov_ros.nodes import inputs
 from refgov_ros.nodes.boots import boot_file, next_boot
 from refgov_ros.nodes.certified_motion import motion_message
+from refgov_ros.nodes.manoeuvres import LandingPort
 from refgov_ros.nodes.membership import MembershipPort
 from refgov_ros.nodes.orders import Orders
 from refgov_ros.nodes.runtime.base import (
@@ -73,6 +74,7 @@ class TrackerNode(LoopNode):
         self._direct = not vehicle.bounds.tracking_error
         self._orders = Orders(self, scenario, index, self._health, True, {*absent, *late})
         self.membership = MembershipPort(self, swarm, index, self._health, absent)
+        self._landing = LandingPort(self, swarm, self._health)
         self._boot_file = boot_file(vehicle.name) if real and swarm.keeps_roll else None
         self._start()
 
@@ -112,7 +114,7 @@ class TrackerNode(LoopNode):
         self._clock_read = -1  # the last of /clock
 
     def hold(self, held: bool) -> None:
-        self._orders.hold(held)
+        self._orders.give("hold", [held])
 
     def departed(self) -> bool:
         """After `membership.depart`: whether it may end."""
@@ -150,6 +152,7 @@ class TrackerNode(LoopNode):
                 self.get_logger().warning("time jumped back; starting afresh")
                 self._start(self._state.boot)
                 self.membership.restart()
+                self._landing.restart()
             self._input_clock.take(stamp, time.monotonic_ns())
             # The next sample is waited for only if it is due at the next tick.
             wait = self._period if self._sparse else self._patience
@@ -201,7 +204,7 @@ class TrackerNode(LoopNode):
             array("d", velocity),
         )
         self._collect(state)
-        words = self.membership.take()
+        words = self.membership.take() + self._landing.take()
         state.mail = pack_mail(*self._letters(), words)
         news = bool(words) or self.membership.unanswered or tracker.round_is_due(state.time)
         state.hold, state.engaged = not self._orders.learned() or self._orders.held, self._engaged

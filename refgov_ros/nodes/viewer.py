@@ -14,7 +14,7 @@ from refgov_ros.nodes.runtime.base import Inbox, LoopNode, message_type
 from refgov_ros.scenario import Scenario
 
 _SCENERY = 1.0  # s between repeats of what does not move
-_STATES = (topics.TRACKER_STATE, topics.GOVERNOR_STATE)
+_STATES = (topics.TRACKER_STATE, topics.GOVERNOR_STATE, topics.PATH)
 
 
 class ViewerNode(LoopNode):
@@ -32,6 +32,7 @@ class ViewerNode(LoopNode):
         self._positions: dict[int, Any] = {}
         self._states: dict[int, Any] = {}
         self._lost: dict[int, list[str]] = {}
+        self._routes: dict[int, list[tuple[float, ...]]] = {}  # that have yet to be drawn
         self._scenery_at = 0.0
         self._sources = [OdometryReader(scenario, i) for i in range(len(scenario.swarm.vehicles))]
         self._on_tf = any(v.odometry.type == "tf" for v in scenario.swarm.vehicles)
@@ -46,6 +47,8 @@ class ViewerNode(LoopNode):
             markers = self._builder.links(self._positions, self._lost)
             for index, position in self._positions.items():
                 markers += self._builder.vehicle(index, position, self._states.get(index))
+            while self._routes:
+                markers.append(self._builder.route(*self._routes.popitem()))
             if now - self._scenery_at >= _SCENERY:
                 self._scenery_at, markers = now, markers + self._scenery
             self._markers.publish(message_type(topics.MARKERS)(markers=markers))
@@ -88,6 +91,9 @@ class ViewerNode(LoopNode):
                             transforms.append(self._transform(index, reading))
                     elif topic is topics.GOVERNOR_STATE:
                         self._lost[index] = message.lost
+                    elif topic is topics.PATH:
+                        places = (each.pose.position for each in message.poses)
+                        self._routes[index] = [(p.x, p.y, p.z) for p in places]
                     elif message.known and message.status < len(Status):
                         inputs.require_sound(message.reference, swarm.dimension)
                         self._states[index] = message

@@ -1,15 +1,18 @@
 """Records an offline flight with the topics of a live one."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices, Mask
+from refgov_ros.control.mission.sequencer import Sequencer
+from refgov_ros.control.mission.steps import Mission
 from refgov_ros.control.separation.membership.roster import Roster
 from refgov_ros.control.separation.messages import RECEIVER
 from refgov_ros.control.status import Status
-from refgov_ros.interfaces import topics
+from refgov_ros.interfaces import missions, topics
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.interfaces.odometry import OdometryWriter
 from refgov_ros.interfaces.ticks import pack_mail
@@ -157,6 +160,23 @@ class Recorder(Observer):
                 self._put(topics.REFERENCE_VELOCITY, i, velocity, wish, state.message[row])
                 request = {"request_velocity": velocity, "request_wish": wish}
                 self._requests[i] = request | {"request_time": now}
+
+    def sequenced(self, t: float, index: int, sequencer: Sequencer) -> None:
+        fields = missions.state_fields(sequencer.report, sequencer.manoeuvre, sequencer.destination)
+        fields |= {name: np.asarray(fields[name]) for name in ("awaited", "target", "offset")}
+        about = {"fingerprint": self._scenario.swarm.fingerprint, "bridged": False}
+        self._put(topics.MISSION_STATE, index, **fields, **about, refused=0, refusal="")
+
+    def ordered(self, t: float, mission: Mission) -> None:
+        fields = missions.order_fields(mission, self._scenario.swarm)
+        store, topic = typestore(), topics.MISSION_ORDER
+        message = store.types[topic.type](fields["fingerprint"], np.asarray(fields["packed"]))
+        self._write(topic, topic.name, t, store.serialize_cdr(message, topic.type))
+
+    def steered(self, t: float, velocity: Array, vehicles: Sequence[int] | None) -> None:
+        twist = _make("geometry_msgs/Twist", _spatial("Vector3", velocity), self._still)
+        for i in (None,) if vehicles is None else vehicles:
+            self._put(topics.CMD_VEL if i is None else topics.VEHICLE_CMD_VEL, i, twist, at=t)
 
     def happened(self, t: float, event: Event) -> None:
         if event.target is not None:

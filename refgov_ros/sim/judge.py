@@ -107,8 +107,8 @@ class Judge:
         named = self._everyone
         if members is not None:
             named = np.isin(np.arange(len(named)), members)
-        goals = {"targets": np.array(targets), "offsets": np.array(offsets)}
-        self._change(replace(self._aim, **goals, own=~self._everyone, named=named))
+        aim = replace(self._aim, targets=np.array(targets), offsets=np.array(offsets))
+        self._change(replace(aim, own=~self._everyone, named=named))
 
     def expect(self, destinations: Sequence[Destination | None]) -> None:
         """As `retarget`, but a vehicle with a destination of its `own` is outside the optimum. One

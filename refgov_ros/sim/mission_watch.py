@@ -1,5 +1,7 @@
 """Passes an offline flight's orders on to its judge, and knows how its last mission stands."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from refgov_ros.control.mission.reports import (
@@ -12,6 +14,7 @@ from refgov_ros.control.mission.reports import (
 )
 from refgov_ros.control.mission.sequencer import Sequencer
 from refgov_ros.sim.judge import Judge
+from refgov_ros.sim.mission_log import MissionLog, MissionResult
 
 _PACE = 1.0  # s between two words of a destination that keeps moving
 
@@ -19,8 +22,8 @@ _PACE = 1.0  # s between two words of a destination that keeps moving
 class MissionWatch:
     """The judge learns where each vehicle was told to be, and never whether it says that it is."""
 
-    def __init__(self, judge: Judge, total: int) -> None:
-        self._judge = judge
+    def __init__(self, judge: Judge, names: Sequence[str]) -> None:
+        self._judge, self._log, total = judge, MissionLog(names), len(names)
         self.number, self.outcome = 0, Outcome.NONE  # of the last mission that was ordered
         self._reports: list[MissionReport | None] = [None] * total
         self._manoeuvres = [Manoeuvre()] * total
@@ -28,9 +31,8 @@ class MissionWatch:
         self._told: list[Destination | None] = [None] * total
         self._told_at, self._judged_at, self._news = np.full(total, -np.inf), -np.inf, False
 
-    @property
-    def complete(self) -> bool | None:
-        return self.outcome is Outcome.COMPLETE if self.number else None
+    def result(self) -> MissionResult | None:
+        return self._log.result(np.array([report is not None for report in self._reports]))
 
     def ordered(self, number: int) -> None:
         self.number, self.outcome = number, Outcome.NONE
@@ -42,6 +44,8 @@ class MissionWatch:
         if changed:
             self._reports[vehicle] = report
             self.outcome = outcome_of(self._reports, self.number)
+            if report is not None:
+                self._log.note(vehicle, report)
         if sequencer is None:
             return False
         if (manoeuvre := sequencer.manoeuvre) != self._manoeuvres[vehicle]:
@@ -49,9 +53,8 @@ class MissionWatch:
             lands = manoeuvre.move is Move.LAND
             self._judge.permit_landing(vehicle, manoeuvre.height if lands else None)
         self._latest[vehicle] = latest = sequencer.destination
-        if (changed or t - self._told_at[vehicle] >= _PACE) and _differ(
-            latest, self._told[vehicle]
-        ):
+        due = changed or t - self._told_at[vehicle] >= _PACE
+        if due and latest.differs(self._told[vehicle]):
             self._told[vehicle], self._told_at[vehicle] = latest, t
             self._news = changed = True
         if self._news and t > self._judged_at and vehicle == len(self._told) - 1:
@@ -63,9 +66,3 @@ class MissionWatch:
         if any(each is not None for each in self._latest):
             self._judge.expect(self._latest)
         self._news = False
-
-
-def _differ(new: Destination, old: Destination | None) -> bool:
-    if old is None or new.own != old.own:
-        return True
-    return not (np.array_equal(new.target, old.target) and np.array_equal(new.offset, old.offset))

@@ -58,6 +58,12 @@ class Observer:
     def sequenced(self, t: float, index: int, sequencer: Sequencer) -> None:
         """When a vehicle's report or manoeuvre is new; or its destination, once a second."""
 
+    def ordered(self, t: float, mission: Mission) -> None:
+        """After an order was given."""
+
+    def steered(self, t: float, velocity: Array, vehicles: Sequence[int] | None) -> None:
+        """After a sample of `cmd_vel`, for the swarm or for each of these vehicles."""
+
     def happened(self, t: float, event: Event) -> None:
         """After an event took effect."""
 
@@ -102,7 +108,7 @@ class Flight:
         self._command = np.zeros(self.plant.position.shape)
         self._motion = np.stack((self.plant.position, self.plant.velocity))
         self._effort, self.attendance = Effort(total), Attendance(total)
-        self._watch = MissionWatch(self.judge, total)
+        self._watch = MissionWatch(self.judge, swarm.names)
         self._ends_with_mission = autostart and bool(scenario.mission)
         if needs_sequencers(scenario):
             self._start_sequencers()
@@ -117,17 +123,24 @@ class Flight:
         self._watch.ordered(mission.number)
         for _, sequencer in self._sequencers(None):
             sequencer.order(mission, from_operator=True)
+        for observer in self._observers:
+            observer.ordered(self.time, mission)
 
     def steer(self, velocity: Array, vehicles: Sequence[int] | None = None) -> None:
         """One sample of `cmd_vel`, for the swarm or for each of these vehicles."""
         for batch, sequencer in self._sequencers(vehicles):
             sequencer.steer(self.time + batch.clock_offset, velocity, shared=vehicles is None)
+        for observer in self._observers:
+            observer.steered(self.time, velocity, vehicles)
 
     def hold(self, held: bool, vehicles: Sequence[int] | None = None) -> None:
         for batch, row in map(
             self._locate, range(len(self._row)) if vehicles is None else vehicles
         ):
             batch.tracker.hold[row] = held
+
+    def retire(self, vehicle: int) -> None:
+        self._apply(Event(self.time, "retire", vehicle=vehicle))
 
     @property
     def reports(self) -> list[MissionReport | None]:
@@ -193,7 +206,7 @@ class Flight:
         effort.add(self._command, 0.0)
         self._watch.flush()
         spent, notices = (effort.max_accel, effort.delta_v), self._log.notices()
-        return summarise(self.judge.verdict(), *spent, notices, self._watch.complete)
+        return summarise(self.judge.verdict(), *spent, notices, self._watch.result())
 
     def _advance(self, t: float) -> None:
         dt = t - self.time
@@ -261,8 +274,8 @@ class Flight:
             if batch.sequencers is not None and hearer.sequencers is not None:
                 sent, letters = batch.sequencers.letters(rows[live])
                 if len(letters):
-                    ends = (part[live][sent] for part in (senders, receivers, links))
-                    hearer.sequencers.mail.send(t, *ends, letters)  # type: ignore[call-arg]
+                    origins, ends, ways = (part[live][sent] for part in (senders, receivers, links))
+                    hearer.sequencers.mail.send(t, origins, ends, ways, letters)
         for observer in self._observers:
             observer.governed(t, batch, speaks)
         if batch.sequencers is not None:
@@ -329,16 +342,10 @@ def flight_time(scenario: Scenario, duration: float | None) -> float:
     """The duration asked for, or else the scenario's."""
     duration = scenario.duration if duration is None else duration
     if duration is None and scenario.mission:
-        return _LONGEST_MISSION + sum(map(_given_time, scenario.mission))
+        return _LONGEST_MISSION + sum(map(steps.given_time, scenario.mission))
     if duration is None:
         raise InputError(f"{scenario.source}: duration: a simulation needs one; or pass --duration")
     return duration
-
-
-def _given_time(step: steps.Step) -> float:
-    if isinstance(step, steps.Track):
-        return max((each.duration for each in step.trajectories.values()), default=0.0)
-    return step.seconds if isinstance(step, steps.Wait) else 0.0
 
 
 def make_flight(

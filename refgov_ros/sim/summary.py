@@ -8,6 +8,7 @@ import numpy as np
 from refgov_ros.control.arrays import Indices
 from refgov_ros.control.status import Status
 from refgov_ros.sim.judge import Verdict
+from refgov_ros.sim.mission_log import MissionResult
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,15 @@ class Summary(Verdict):
     infeasible: bool  # whether some vehicle said so at any time
     notices: tuple[Notice, ...]
     mission_complete: bool | None = None  # None without a mission
+    mission: MissionResult | None = None
+
+    @property
+    def passed(self) -> bool:
+        """For the exit status. An operator's order has its own, from whoever sent it."""
+        mission = self.mission
+        return bool(self.safe) and not (
+            mission and mission.scripted and mission.outcome == "failed"
+        )
 
 
 class Explains(Protocol):
@@ -83,7 +93,7 @@ def summarise(
     max_accel: float,
     delta_v: float,
     notices: tuple[Notice, ...],
-    mission_complete: bool | None = None,
+    mission: MissionResult | None = None,
 ) -> Summary:
     return Summary(
         **vars(verdict),
@@ -92,7 +102,8 @@ def summarise(
         stalled=any(n.lasting and n.status == Status.STALLED.label for n in notices),
         infeasible=any(n.status == Status.INFEASIBLE.label for n in notices),
         notices=notices,
-        mission_complete=mission_complete,
+        mission_complete=None if mission is None else mission.outcome == "complete",
+        mission=mission,
     )
 
 

@@ -74,8 +74,9 @@ def test_rviz_is_opened_on_our_config_and_closed_with_the_run(tmp_path):
         run.finish(signal.SIGINT)
     pid, _, config, *frame = told.read_text().splitlines()
     assert frame == ["-f", "map"] and not os.path.exists(f"/proc/{pid}")
-    displays = yaml.safe_load(Path(config).read_text())["Visualization Manager"]["Displays"]
-    assert "/markers" in [display.get("Topic", {}).get("Value") for display in displays]
+    manager = yaml.safe_load(Path(config).read_text())["Visualization Manager"]
+    used = {part.get("Topic", {}).get("Value") for part in manager["Displays"] + manager["Tools"]}
+    assert used >= {"/markers", "/goal_pose", "/clicked_point"}
 
 
 def test_a_governor_shows_the_route_that_it_means_to_fly(probe):
@@ -84,8 +85,15 @@ def test_a_governor_shows_the_route_that_it_means_to_fly(probe):
     keys["constraints"]["wall"], keys["defaults"]["cost"]["target"] = wall, [1.5, 0]
     for kind in (TrackerNode, GovernorNode):
         probe.start(kind, from_mapping(keys, verify=False), 0)
+    probe.start(ViewerNode, from_mapping(keys, verify=False), sim_time=False)
     routes = probe.listen("/a/path", Route, LATCHED)
-    fly([Vehicle(probe, "a", (0, 0))], lambda: routes and routes[-1].poses, "a route")
+    pictures = probe.listen("/markers", MarkerArray, LATCHED)
+
+    def drawn():
+        return [m for picture in pictures for m in picture.markers if m.ns == "routes" and m.points]
+
+    fly([Vehicle(probe, "a", (0, 0))], lambda: routes and routes[-1].poses and drawn(), "a route")
+    assert (drawn()[-1].points[-1].x, drawn()[-1].points[-1].y) == pytest.approx((1.5, 0))
     points = [(pose.pose.position.x, pose.pose.position.y) for pose in routes[-1].poses]
     assert routes[-1].header.frame_id == "world" and points[-1] == pytest.approx((1.5, 0))
     assert not shapely.LineString(points).intersects(shapely.box(0.5, -2, 0.7, 1))

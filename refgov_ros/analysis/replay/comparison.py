@@ -47,7 +47,10 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
     if start is None:
         raise InputError(f"{recording.name}: no start: never do all vehicles fly with odometry")
 
-    places = [flown.names.index(name) for name in names]
+    recorded, places = assessment.summary(), [flown.names.index(name) for name in names]
+    if recorded.mission is not None:  # its slots are the mission's work, and no one's goals
+        recording.note(f"{other.source}: flies its own mission, and none of the recorded orders")
+        return _compared(recording, recorded, other, start[0], start[1][places])
     if any(e.kind in _GOAL_EVENTS for e in other.events) or not np.array_equal(
         [vehicle.target for vehicle in other.swarm.vehicles], aims[0].targets[places]
     ):
@@ -57,7 +60,6 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
     vehicles = tuple(
         replace(
             vehicle,
-            start=start[1][i],
             target=aims[0].targets[i],
             offset=aims[0].offsets[i] if ordered[i] else vehicle.offset,
         )
@@ -67,12 +69,21 @@ def compare(recording: Recording, other: Scenario) -> Comparison:
     events += _goal_events(aims, places, start[0])
     scenario = replace(
         other,
-        swarm=replace(other.swarm, vehicles=vehicles, scale=scene_scale(vehicles, other.mission)),
+        swarm=replace(other.swarm, vehicles=vehicles),
         events=tuple(sorted(events, key=lambda event: event.at)),
     )
-    recorded = assessment.summary()
-    simulated = simulate(scenario, recorded.duration - start[0], recording.plant)
-    return Comparison(recorded, simulated, start[0], recording.warnings)
+    return _compared(recording, recorded, scenario, start[0], start[1][places])
+
+
+def _compared(
+    recording: Recording, recorded: Summary, other: Scenario, since: float, starts: Array
+) -> Comparison:
+    """Simulates `other` from these `starts` (N, d), for the rest of the recording."""
+    placed = zip(other.swarm.vehicles, starts, strict=True)
+    vehicles = tuple(replace(vehicle, start=start) for vehicle, start in placed)
+    swarm = replace(other.swarm, vehicles=vehicles, scale=scene_scale(vehicles, other.mission))
+    simulated = simulate(replace(other, swarm=swarm), recorded.duration - since, recording.plant)
+    return Comparison(recorded, simulated, since, recording.warnings)
 
 
 def _goal_events(aims: list[ActiveGoals], places: list[int], zero: float) -> Iterator[Event]:

@@ -53,6 +53,7 @@ def render(
         handling="Drag to turn" if swarm.dimension == 3 else "Drag to move",
         timeline_note=f"{shown} of {total} vehicles are shown." if shown < total else "",
         **_attendance(drawn["membership"] if drawn else [], swarm.names),
+        **_steps(drawn["mission"] if drawn else None),
         errors=_errors(observed),
         notices=_notices(summary),
         scenario=escape(recording.scenario.text),
@@ -75,6 +76,8 @@ _BASIS = {
 def _figures(summary: Summary) -> Iterable[tuple[str, str, str]]:
     if (broken := summary.violation) is not None:
         yield "first violation", f"{broken.time:.2f} s", f"{broken.vehicle}, {broken.constraint}"
+    if (mission := summary.mission) is not None:
+        yield "mission", mission.outcome, mission.place
     for entry in summary.entered[:_LISTED]:
         yield "judged from", f"{entry.time:.2f} s", entry.outset
     for name, found in (("clearance", summary.closest), ("separation", summary.closest_pair)):
@@ -123,6 +126,15 @@ def _attendance(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> dict
         "attendance_note": escape(note),
         "attendance": _table(["vehicle", "to the swarm", "its tracker"], cells),
     }
+
+
+def _steps(mission: Mapping[str, Any] | None) -> dict[str, str]:
+    rows = [
+        _each("td", [s["name"], f"{s['start']:.2f} s", f"{s['end']:.2f} s", s["result"], s["last"]])
+        for s in (mission["steps"] if mission else ())
+    ]
+    titles = ["step", "from", "until", "result", "last to finish, or stuck"]
+    return {"mission_hidden": "" if mission else "hidden", "steps": _table(titles, rows)}
 
 
 def _errors(observed: Mapping[str, Mapping[str, Observation]]) -> str:

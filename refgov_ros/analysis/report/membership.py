@@ -51,7 +51,7 @@ class MembershipTimeline:
         for i, own in enumerate(self._own):
             ends = [(self._heard[i], _OFF)] * (duration - self._heard[i] > self._quiet(i))
             seen = [(t, s.label) for t, s in self._presence.changes[i] if s != Standing.UNHEARD]
-            lanes = {"swarm": _spans(seen, duration), "own": _spans(own + ends, duration)}
+            lanes = {"swarm": spans_of(seen, duration), "own": spans_of(own + ends, duration)}
             usual = all(label in _USUAL for lane in lanes.values() for *_, label in lane)
             rows.append((usual, i, lanes))
         shown = sorted(sorted(rows, key=lambda row: row[:2])[:_ROWS], key=lambda row: row[1])
@@ -61,7 +61,7 @@ class MembershipTimeline:
         return max(self._vehicles[vehicle].longest_silence, _QUIET)
 
 
-def _spans(changes: Iterable[Change], duration: float) -> list[Sequence[Any]]:
+def spans_of(changes: Iterable[Change], duration: float) -> list[Sequence[Any]]:
     """Each is from, until and what. Their number is bounded, however often it changed."""
     spans: list[list[Any]] = []
     latest: dict[str, list[Any]] = {}

@@ -12,8 +12,10 @@ from refgov_ros.analysis.series import Window
 from refgov_ros.analysis.trajectory import Samples, Trajectory
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.geometry.fence import FAR, Fence
+from refgov_ros.control.safety.error_budget import error_budgets
 from refgov_ros.interfaces import topics
 from refgov_ros.scenario import Scenario
+from refgov_ros.sim.landings import Landings
 from refgov_ros.sim.summary import Summary
 
 _BUCKETS = 1024  # of a chart
@@ -22,7 +24,10 @@ _POINTS = 16_000  # spans of time in the trajectories, times vehicles
 _CELLS = 2_000_000  # distances computed at a time
 _STROKES = 60_000  # parts of obstacles in the picture: a few MB, and a fraction of a second
 _CHARTS = {
-    "distance": ("Distance to the optimum (m)", "From each vehicle to its optimal slot."),
+    "distance": (
+        "Distance to the optimum (m)",
+        "From each vehicle to its optimal slot, by the order in force.",
+    ),
     "disagreement": ("Disagreement (m)", "From the swarm's mean position, less the offsets."),
     "clearance": (
         "Clearance (m)",
@@ -73,6 +78,9 @@ class Plots:
         self._engaged = trajectory.engaged
         self._fence, total = Fence(swarm.vehicles), len(swarm.vehicles)
         self._starts = np.array([vehicle.start for vehicle in swarm.vehicles])
+        self._rounding = 2e-13 * swarm.extent
+        standoffs = np.array([b.standoff for b in error_budgets(swarm, list(swarm.vehicles))])
+        self._landings = Landings(swarm, self._fence, standoffs + self._rounding)
         self._lines = total if total <= _LINES else 1
         self._charts = {key: Envelope(1 if key == "separation" else self._lines) for key in _CHARTS}
         # A frame is the time, the optimum, then each vehicle's position, reference and clearance.
@@ -104,10 +112,16 @@ class Plots:
         common = np.where(segment.members[:, None], position - segment.aim.offsets, np.nan)
         optimum = np.full(d, np.nan) if segment.optimum is None else segment.optimum
         members = (samples.judged & segment.members).sum(axis=1)
-        mean = np.nansum(common, axis=1) / np.where(members > 1, members, np.nan)[:, None]
-        clearance, apart = self._clearance(position), self._closest(position)
-        charts["distance"].add(times, norm(common - optimum))
-        charts["disagreement"].add(times, norm(common - mean[:, None]))
+        own = segment.aim.own[:, None]
+        agreed = np.where(own, np.nan, common)
+        agreeing = np.isfinite(agreed[..., 0]).sum(axis=1)
+        mean = np.nansum(agreed, axis=1) / np.where(agreeing > 1, agreeing, np.nan)[:, None]
+        for vehicle, ground in enumerate(segment.grounds):
+            if ground != self._landings.permits(vehicle) and d == 3:
+                self._landings.permit(vehicle, ground)
+        clearance, apart = self._clearance(times, position), self._closest(position)
+        charts["distance"].add(times, norm(common - np.where(own, segment.aim.targets, optimum)))
+        charts["disagreement"].add(times, norm(agreed - mean[:, None]))
         charts["clearance"].add(times, clearance)
         charts["separation"].add(times, apart[:, None])
 
@@ -130,17 +144,16 @@ class Plots:
         self._kept["last"] = frames[-1].copy()
         if len(whole := np.flatnonzero((members > 0) & (members == segment.members.sum()))):
             self._kept["whole"] = frames[whole[-1]].copy()
-        rounding = 2e-13 * self._swarm.extent
-        broken = (least < -rounding) | (apart < self._swarm.separation - rounding)
+        broken = (least < -self._rounding) | (apart < self._swarm.separation - self._rounding)
         if broken.any():
             self._kept.setdefault("broken", frames[broken.argmax()].copy())
 
-    def _clearance(self, position: Array) -> Array:
+    def _clearance(self, times: Array, position: Array) -> Array:
         """(T, N, d) to (T, N). The search among obstacles is given no missing position."""
         known = np.isfinite(norm(position))
-        least = self._fence.distances(np.where(known[..., None], position, self._starts)).min(
-            axis=2
-        )
+        distances = self._fence.distances(np.where(known[..., None], position, self._starts))
+        self._landings.excuse(times, position, distances, known)
+        least = distances.min(axis=2)
         return np.where(known & (least < FAR / 2), least, np.nan)
 
     def _closest(self, position: Array) -> Array:

@@ -14,6 +14,7 @@ from refgov_ros.analysis.observed import Observation
 from refgov_ros.analysis.report.document import render
 from refgov_ros.analysis.report.membership import MembershipTimeline
 from refgov_ros.analysis.report.plots import Plots
+from refgov_ros.analysis.report.steps import StepTimeline
 from refgov_ros.analysis.report.timeline import Timeline
 from refgov_ros.errors import InputError
 from refgov_ros.recording.reader import Recording
@@ -49,17 +50,20 @@ def make_report(
     assessment = Assessment(recording)
     flight = recording.scenario, assessment.trajectory
     plots, timeline, membership = Plots(*flight), Timeline(*flight), MembershipTimeline(*flight)
+    steps = StepTimeline(recording.scenario)
     with np.errstate(all="ignore"):  # NaN stands for what is missing
         for window, segments in assessment.read():
             plots.add(window, segments)
             timeline.add(window)
             membership.add(window)
+            steps.add(window)
         summary, observed = assessment.summary(), assessment.observed.result()
         drawn = plots.scene(summary)
     if drawn is not None:
         drawn |= _about(recording, summary) | {"standby": assessment.trajectory.stood_by}
         drawn |= {"charts": plots.charts(summary), "timeline": timeline.result(summary)}
         drawn["membership"] = membership.result(summary.duration)
+        drawn["mission"] = steps.result(summary.duration)
     text, target = render(recording, summary, observed, drawn), page or _free_name(recording)
     try:
         _write(target, text)

@@ -43,11 +43,9 @@ class Progression:
         """The operator has given a goal or a velocity in its place."""
         stage = self.stage or replace(before, number=self.mission.number, step=0, phase=0)
         if stage.outcome != Outcome.SUPERSEDED:
-            changes = {"point": stage.point * np.nan, "together": 1, "author": self._index}
-            stage = replace(stage, outcome=Outcome.SUPERSEDED, **changes)  # type: ignore[arg-type]
-            self._board.post(
-                now, stages.revised(stage, self._crew(self._members(now)), self._index)
-            )
+            stage = replace(stage, outcome=Outcome.SUPERSEDED, point=stage.point * np.nan)
+            crew = self._crew(self._members(now))
+            self._board.post(now, stages.revised(replace(stage, together=1), crew, self._index))
 
     def review(self, now: float, before: Stage) -> None:
         """Post the next stage, if it is time. `before` is how the swarm was without the mission."""

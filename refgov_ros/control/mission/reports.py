@@ -74,3 +74,8 @@ class Destination(NamedTuple):
     target: Array  # (d,): of its cost, with
     offset: Array  # (d,)
     own: bool  # whether it makes for their sum by itself, outside the agreement
+
+    def differs(self, other: "Destination | None") -> bool:
+        if other is None or self.own != other.own:
+            return True
+        return bool((self.target != other.target).any() or (self.offset != other.offset).any())

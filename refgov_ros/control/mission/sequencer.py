@@ -208,23 +208,15 @@ class Sequencer:
         return post is not None and bool(post.stage.together or post.stage.aloft)
 
     def _take_up(self, now: float, mission: Mission) -> Progression:
-        swarm, board, steering, last = (
-            self._swarm,
-            self._open_board(),
-            self._steering,
-            self._adopted,
-        )
+        swarm, steering, last = self._swarm, self._steering, self._adopted
+        board, earlier = self._open_board(), self._progression
         if last is None:
             self._rested = steering.resting
         before = board.latest_for_all(mission.number) or Stage.initial(swarm, not steering.resting)
         if mission.vehicles:
-            same = (
-                last
-                and self._progression
-                and self._progression.mission.vehicles == mission.vehicles
-            )
-            loose = {"together": 0, "layout": Layout.LOOSE, "offsets": before.offsets * np.nan}
-            before = last if last and same else replace(before, **loose)  # type: ignore[arg-type]
+            same = earlier is not None and earlier.mission.vehicles == mission.vehicles
+            loose = replace(before, layout=Layout.LOOSE, offsets=before.offsets * np.nan)
+            before = last if last and same else replace(loose, together=0)
         expected = ~np.isin(np.arange(len(swarm.vehicles)), self._absent)
         self._before, self._complete_at = before, np.inf
         self._progression = Progression(swarm, self._index, board, mission, expected, now)

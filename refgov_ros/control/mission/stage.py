@@ -5,7 +5,7 @@ Several may do that at once. Each then takes the stage with the highest `rank` t
 
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -81,13 +81,14 @@ class Stage:
 
     def from_row(self, row: Array) -> "Stage":
         """Another stage of the same swarm."""
-        values, used = {}, 0
+        values: dict[str, Any] = {}
+        used = 0
         for field in fields(self):
             shape = np.shape(getattr(self, field.name))
             part, used = row[used : used + (size := int(np.prod(shape)))], used + size
             number = int if field.type is int else float
             values[field.name] = part.reshape(shape) if shape else number(part[0])
-        return replace(self, **values)  # type: ignore[arg-type]
+        return replace(self, **values)
 
 
 def begun(before: Stage, mission: Mission, step: int, crew: Crew, author: int) -> Stage:

@@ -75,6 +75,13 @@ KEYS: dict[type, str] = {  # as in a file
 }
 
 
+def given_time(step: Step) -> float:
+    """The seconds that a step itself lays down."""
+    if isinstance(step, Track):
+        return max((each.duration for each in step.trajectories.values()), default=0.0)
+    return step.seconds if isinstance(step, Wait) else 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Mission:
     """An order. One without steps stops its vehicles where they are, and so cancels another."""

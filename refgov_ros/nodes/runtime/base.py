@@ -5,7 +5,7 @@ import math
 import random
 import secrets
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -18,6 +18,7 @@ from refgov_ros.control.arrays import Array
 from refgov_ros.interfaces.topics import TF, Qos, Topic
 from refgov_ros.interfaces.wire import Rejected
 from refgov_ros.launcher.messages_build import ensure_tf
+from refgov_ros.nodes.runtime.lookout import Lookout
 
 SECOND = 1_000_000_000
 Info = dict[str, Any]  # of a message: source_timestamp and received_timestamp, in nanoseconds
@@ -92,6 +93,13 @@ class Inbox:
 Listener = tuple[Inbox, Callable[[Any, Info], None]]
 
 
+def serve(listeners: Iterable[Listener]) -> None:
+    """Hand over what has come, without waiting."""
+    for inbox, callback in listeners:
+        for message, info in inbox.take():
+            callback(message, info)
+
+
 class LoopNode(Node):
     """A node that `loop.Loop` spins. Wake-ups cost more than the maths, so it chooses its own."""
 
@@ -99,6 +107,7 @@ class LoopNode(Node):
         super().__init__(name, namespace=namespace, start_parameter_services=False, **options)
         self.prompt: list[Listener] = []  # each message wakes the process
         self.leisurely: list[Listener] = []  # read before `chores`, as services are
+        self.lookout = Lookout(self)
         self.alarm = math.inf  # on the monotonic clock, when to call `ring`
         self.finished = False  # set to end the process
 

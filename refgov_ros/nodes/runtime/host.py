@@ -49,6 +49,10 @@ class Host:
         for key in keys:
             if key[1] not in self._late:
                 self._nodes[key] = self._make(*key)
+        if "viewer" in kinds and len(self._indices) in (0, len(scenario.swarm.vehicles)):
+            from refgov_ros.nodes.mission_server import MissionServerNode
+
+            self._nodes["mission_server", -1] = MissionServerNode(scenario)
         if simulated and (keys := concerned(scenario, keys)):
             self._nodes["fault_injector", -1] = self._fault_injector = FaultInjector(scenario, keys)
         self._loop.nodes = list(self._nodes.values())
@@ -62,7 +66,8 @@ class Host:
             options = self._wiring(kind, index) | {"late": self._late, "real": not setup.simulated}
             return make(scenario, index, not setup.entry.bridged, self._absent, **options)
         if kind == "governor":
-            return make(scenario, index, **self._wiring(kind, index))
+            back_end = setup.entry.bridged, setup.simulated
+            return make(scenario, index, *back_end, self._absent, **self._wiring(kind, index))
         if kind == "bridge":
             return make(scenario, index, setup.entry, **self._wiring(kind, index))
         if kind == "simulator":
@@ -79,8 +84,7 @@ class Host:
             name = self._scenario.swarm.names[index]
             remaps.append((topics.CLOCK.name, topics.vehicle_clock(name)))
         if setup.simulated:
-            routes = relayed(self._scenario, index).items()
-            remaps += [route for who, route in routes if (who is None) == (kind == "tracker")]
+            remaps += relayed(self._scenario, index, kind)
         return {
             "cli_args": [
                 "--ros-args",

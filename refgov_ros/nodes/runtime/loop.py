@@ -41,6 +41,7 @@ class Loop:
         self._chores_at = now + 0.9 * CHORES
         self.poll()
         for node in nodes:
+            node.lookout.look()
             node.chores(now)
         return True
 

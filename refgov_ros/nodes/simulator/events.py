@@ -1,12 +1,21 @@
 """The scenario's `events` on the graph."""
 
+from typing import NamedTuple
+
 from refgov_ros.control.arrays import Array
 from refgov_ros.interfaces import topics
 from refgov_ros.interfaces.topics import Topic
-from refgov_ros.nodes.runtime.base import LoopNode, message_type, stamp_of
+from refgov_ros.nodes.runtime.base import SECOND, LoopNode, message_type, stamp_of
 from refgov_ros.nodes.simulator.world import World
 from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.network import Radio
+
+
+class _Order(NamedTuple):
+    topic: Topic
+    name: str
+    rows: list[int]  # that it is for
+    value: Array
 
 
 class EventPlayer:
@@ -15,11 +24,11 @@ class EventPlayer:
     def __init__(self, node: LoopNode, scenario: Scenario, world: World, radio: Radio) -> None:
         self._scenario, self._world, self._radio = scenario, world, radio
         self._rows = {index: row for row, index in enumerate(world.indices)}
+        self._whole = len(world.indices) == len(scenario.swarm.vehicles)
         self._done = 0
         self._count = node.publisher(topics.EVENTS) if scenario.events else None
-        wanted = {(t, i) for event in scenario.events for t, i, _ in self._orders(event)}
-        names = scenario.swarm.names
-        self._publishers = {(t, i): node.publisher(t, t.of(names[i])) for t, i in wanted}
+        wanted = {(o.topic, o.name) for event in scenario.events for o in self._orders(event)}
+        self._publishers = {name: node.publisher(topic, name) for topic, name in wanted}
 
     def play(self, stamp: int) -> list[int]:
         """Let happen what is due. Returns the rows that were switched on, and still are."""
@@ -33,21 +42,27 @@ class EventPlayer:
         rows = [self._rows[index] for index in booted if index in self._rows]
         return [row for row in rows if self._world.powered[row]]
 
-    def _orders(self, event: Event) -> list[tuple[Topic, int, Array]]:
+    def _orders(self, event: Event) -> list[_Order]:
+        """Simulators that share a swarm each speak to their own vehicles alone."""
+        names, rows = self._scenario.swarm.names, self._rows
+        if event.target is not None and event.vehicles is None and self._whole:
+            return [_Order(topics.GOAL, topics.GOAL.name, list(rows.values()), event.target)]
         orders = [(topics.OFFSET, i, offset) for i, offset in event.offsets.items()]
         if event.target is not None:
-            orders += [(topics.VEHICLE_GOAL, i, event.target) for i in event.vehicles or self._rows]
-        return [order for order in orders if order[1] in self._rows]
+            orders += [(topics.VEHICLE_GOAL, i, event.target) for i in event.vehicles or rows]
+        return [_Order(t, t.of(names[i]), [rows[i]], value) for t, i, value in orders if i in rows]
 
     def _apply(self, event: Event, stamp: int) -> None:
         world = self._world
-        for topic, index, value in self._orders(event):
+        stamp -= round((world.time - event.at) * SECOND)  # a stream's velocity is taken from it
+        for topic, name, rows, value in self._orders(event):
             message = message_type(topic)()
             message.header.stamp, message.header.frame_id = stamp_of(stamp), self._scenario.frame
             message.point.x, message.point.y, message.point.z = [*map(float, value), 0.0][:3]
-            self._publishers[topic, index].publish(message)
+            self._publishers[name].publish(message)
             goal = ((), value.tolist()) if topic is topics.OFFSET else (value.tolist(), ())
-            world.order(self._rows[index], *goal)
+            for row in rows:
+                world.order(row, *goal)
         if event.kind in ("partition", "heal"):
             self._radio.partition(event.groups)
         world.attend(event)

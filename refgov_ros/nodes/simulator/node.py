@@ -20,6 +20,7 @@ from refgov_ros.nodes.runtime.base import (
 from refgov_ros.nodes.runtime.health import ERROR, OK, WARN, Health
 from refgov_ros.nodes.simulator.events import EventPlayer
 from refgov_ros.nodes.simulator.operator_watch import OperatorWatch
+from refgov_ros.nodes.simulator.progress_watch import ProgressWatch
 from refgov_ros.nodes.simulator.radio import Relay
 from refgov_ros.nodes.simulator.vehicle_port import VehiclePort
 from refgov_ros.nodes.simulator.world import World
@@ -52,6 +53,7 @@ class SimulatorNode(LoopNode):
         self._relay = Relay(self, scenario, indices)
         self._event_player = EventPlayer(self, scenario, world, self._relay.radio)
         self._operator = OperatorWatch(self, scenario, world)
+        self._missions = ProgressWatch(self, scenario, world)
         self._clock_out = self.publisher(topics.CLOCK) if setup.lockstep and whole else None
         self._truths = self.publisher(topics.TRUTH, topics.truth_name(scenario, indices))
         self._truth = message_type(topics.TRUTH)(vehicles=array("I", indices))
@@ -92,7 +94,7 @@ class SimulatorNode(LoopNode):
                     self.prompt.append((new, partial(self._on_answer, row, topics.TRACKER_STATE)))
                 self._ports[row].repeat()
             self.alarm = now + _RESEND
-        elif world.next_time > self._until + 1e-9 or world.lost:
+        elif world.next_time > self._until + 1e-9 or world.lost or world.mission_over:
             self.finished = True
         elif self._setup.lockstep:
             self._unsent = self._step(world.command.copy())
@@ -134,8 +136,8 @@ class SimulatorNode(LoopNode):
         self.alarm = self._started + world.next_time
 
     def _step(self, command: Any) -> list[int]:
-        world, truth = self._world, self._truth
         """Returns the rows that are to tick."""
+        world, truth = self._world, self._truth
         rows = world.advance(command)
         truth.header.stamp, truth.step, truth.time = stamp_of(self._stamp), self._steps, world.time
         truth.position, truth.velocity = floats(world.plant.position), floats(world.plant.velocity)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from refgov_ros.control.arrays import Array
+from refgov_ros.control.mission.reports import Destination, Manoeuvre, MissionReport, Move
 from refgov_ros.scenario import Event, Scenario
 from refgov_ros.sim.attendance import Attendance
 from refgov_ros.sim.effort import Effort
 from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
+from refgov_ros.sim.mission_log import MissionLog, MissionResult
 from refgov_ros.sim.plants import FollowingPlant, make_plant
 from refgov_ros.sim.sources import Past, Sources
 from refgov_ros.sim.summary import Summary, summarise
@@ -44,6 +46,10 @@ class World:
         self.command = np.zeros(self.plant.position.shape)
         self.motion = np.stack((self.plant.position, self.plant.velocity))  # that it follows
         self._goal = np.array([[v.target for v in vehicles], [v.offset for v in vehicles]], float)
+        self._ordered = self._goal.copy()  # by the last goals and offsets,
+        self._destined = self._goal.copy()  # and by the governors' last word
+        self._own = np.zeros(len(indices), dtype=bool)
+        self._missions, self.mission_over = MissionLog(own.swarm.names), False
         self._attendance = Attendance(len(scenario.swarm.vehicles))  # of the whole swarm
         self.powered = np.ones(len(indices), dtype=bool)
         self._retarget, self._absurd = False, scenario.swarm.absurd
@@ -75,8 +81,7 @@ class World:
         self._past.add(t, plant.position, plant.velocity)
         if self._retarget:
             self._retarget = False
-            targets, offsets = self._goal.copy()
-            self._judge.retarget(targets, offsets)
+            self._judge.expect(list(map(Destination, *self._goal.copy(), self._own)))
         self._judge.add(t, plant.position, plant.velocity)
         rows = [row for row, due in self._recalled.items() if due == t]
         for clock, members in self._clocks.items():
@@ -109,9 +114,29 @@ class World:
 
     def order(self, row: int, target: Sequence[float], offset: Sequence[float]) -> None:
         """Tell the judge of a vehicle's goal. An empty vector leaves that part as it is."""
-        for goal, value in zip(self._goal, (target, offset), strict=True):
-            if len(value) == goal.shape[1] and (goal[row] != value).any():
-                goal[row], self._retarget = value, True
+        self._aim(self._ordered, row, (target, offset))
+
+    def sequenced(
+        self, row: int, report: MissionReport, manoeuvre: Manoeuvre, to: Destination | None
+    ) -> None:
+        """Take what a vehicle's governor says of its mission."""
+        self._judge.permit_landing(row, manoeuvre.height if manoeuvre.move is Move.LAND else None)
+        if to is not None:
+            self._aim(self._destined, row, (to.target, to.offset))
+            self._retarget |= to.own != self._own[row]
+            self._own[row] = to.own
+        self._missions.note(row, report)
+        self.mission_over = (result := self._mission()) is not None and result.ends_simulation
+
+    def _aim(self, before: Array, row: int, values: Sequence[Sequence[float] | Array]) -> None:
+        """Each source counts when it says something new, since another may have spoken since."""
+        for goal, said, value in zip(self._goal, before, values, strict=True):
+            if len(value) == goal.shape[1] and (said[row] != value).any():
+                goal[row], said[row], self._retarget = value, value, True
+
+    def _mission(self) -> MissionResult | None:
+        attendance = self._attendance
+        return self._missions.result((attendance.powered & attendance.governed)[self.indices])
 
     def attend(self, event: Event) -> None:
         """Note who takes part after an event, which names vehicles by their places."""
@@ -133,4 +158,6 @@ class World:
         """Without the controllers' notices, which only the recording has."""
         effort = self._effort
         effort.add(self.command, 0.0)
-        return summarise(self._judge.verdict(), effort.max_accel, effort.delta_v, ())
+        return summarise(
+            self._judge.verdict(), effort.max_accel, effort.delta_v, (), self._mission()
+        )

@@ -39,6 +39,13 @@ def visit(browser):
     assert (trouble, requests) == ([], opened)
 
 
+def test_a_mission_has_a_timeline_of_its_steps(flights, visit):
+    page = visit(answer("report", flights("HOP").bag))
+    expect(page.locator("#progress canvas")).to_be_visible()
+    expect(page.locator("#parts")).to_contain_text("busy")
+    expect(page.locator("#mission td").first).to_have_text("1. takeoff")
+
+
 def picture(page):
     return page.locator("#scene").evaluate("canvas => canvas.toDataURL()")
 

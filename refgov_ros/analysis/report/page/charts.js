@@ -8,6 +8,7 @@ const STANDINGS = {
   member: "#17794a", running: "#6fae8d", joining: TROUBLE.joining, left: TROUBLE.left, isolated: TROUBLE.isolated,
   silent: ALARM, retired: "#2c3e57", "off or unheard": "#a3acb9",
 };
+const PARTS = { busy: "#9cc3e6", done: "#6fae8d", stuck: ALARM, sick: "#e69f00", out: "#a3acb9" };
 const BINDING = ["#3b6ea5", "#2a8c7f", "#2c3e57", "#6b8a2f", "#6a5a9e", "#74808f", "#1f8fbf", "#1f5c45"];
 
 // A canvas with time along it, where a click or a drag moves the slider.
@@ -39,6 +40,8 @@ class Strip {
       label(pen, text, Math.min(this.x(t), width - pen.measureText(text).width / 2), height - 7);
     }
     this.paint(bottom);
+    const steps = data.mission?.steps ?? [];
+    for (const { start } of steps.length < width / 12 ? steps : []) stroke(pen, [[this.x(start), 4], [this.x(start), bottom]], SOFT, 0.6, [2, 3]);
     stroke(pen, [[this.x(time), 0], [this.x(time), bottom]], INK);
   }
 }
@@ -118,6 +121,35 @@ class Timeline extends Strip {
         pen.fillStyle = this.colours[index];
         pen.fillRect(this.x(from), top + lanes[lane][0], length, lanes[lane][1]);
         if (lane === 0 && pen.measureText(text).width < length - 8) label(pen, text, this.x(from) + 4, top + 7.5, "left", "#fff");
+      }
+    });
+  }
+}
+
+// A row of the missions' steps, and under it each vehicle's part in them.
+class Steps extends Strip {
+  constructor(seek) {
+    super(byId("progress").appendChild(element("canvas")), 70, seek);
+    this.canvas.style.height = `${(data.mission.rows.length + 1) * 30 + 24}px`;
+    const used = new Set(data.mission.rows.flatMap(({ spans }) => spans.map((span) => span[2])));
+    byId("parts").append(...Object.keys(PARTS).filter((text) => used.has(text)).map((text) => element("span", swatch(PARTS[text]), text)));
+  }
+
+  paint() {
+    const { pen } = this;
+    label(pen, "step", this.left - 8, 17, "right", INK);
+    data.mission.steps.forEach(({ start, end, name, result }, k) => {
+      const length = Math.max(this.x(end) - this.x(start), 1.5);
+      pen.fillStyle = result === "failed" ? ALARM : ["#2c3e57", "#4d6484"][k % 2];
+      pen.fillRect(this.x(start), 4, length, 26);
+      const text = [name, name.split(".")[0]].find((each) => pen.measureText(each).width < length - 8);
+      if (text) label(pen, text, this.x(start) + 4, 17.5, "left", "#fff");
+    });
+    data.mission.rows.forEach(({ vehicle, spans }, row) => {
+      const top = this.lane(row + 1, vehicle);
+      for (const [from, to, text] of spans) {
+        pen.fillStyle = PARTS[text];
+        pen.fillRect(this.x(from), top, Math.max(this.x(to) - this.x(from), 1.5), 26);
       }
     });
   }

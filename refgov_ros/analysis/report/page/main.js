@@ -3,6 +3,7 @@ const slider = byId("slider"), times = data.frames.times;
 const scene = new Scene(byId("scene"));
 const strips = [new Timeline(show), ...data.charts.map((chart) => new Chart(chart, show))];
 if (data.membership.length) strips.push(new Membership(show));
+if (data.mission) strips.push(new Steps(show));
 let now = data.opening, playing = null;
 
 function frameAt(time) {

@@ -63,7 +63,7 @@ class Claims:
 
     def in_force(self) -> Capsule:
         """(n, k): a copy. A vehicle that has under k has some that hold everything."""
-        used = (self.numbers > NO_CLAIM).any(axis=0)
+        used = np.asarray((self.numbers > NO_CLAIM).any(axis=0))
         used[0] = True
         return Capsule.unpack(self._shapes[:, used])
 

@@ -1,0 +1,1 @@
+"""The operator's side: orders that are checked, sent, and followed to their end."""
