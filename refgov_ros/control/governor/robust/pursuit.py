@@ -54,6 +54,10 @@ class Pursuit:
         slid = limit((slot - last) / max(dt, 0.5 / swarm.law.rate), norm(guidance.velocity))
         self._velocity = np.where(held, slid, guidance.velocity)
         self._acceleration = guidance.acceleration * ~held
+        if not self._brakes:  # nothing is fed forward, so the reference must lead the vehicle
+            kp, kd = self._margins.parameters.kp, self._margins.parameters.kd
+            to_slot = to_slot + (kd * self._velocity + self._acceleration) / kp
+            self._velocity = self._velocity + kd / kp * self._acceleration
 
         to_slot, column = to_slot * ~guidance.aimless[:, None], guidance.mode == Mode.COLUMN.value
         to_slot[column, -1] = (guidance.goal - seen.reference)[column, -1]
