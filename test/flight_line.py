@@ -47,12 +47,20 @@ def arrived(mocks, offsets):
     return bool(np.linalg.norm(points - [east, *TARGET[1:]], axis=1).max() < 0.1)
 
 
+def trails_of(mocks):
+    """(vehicles, steps, 3)."""
+    steps = min(len(mock.trail) for mock in mocks)
+    return np.array([mock.trail[:steps] for mock in mocks])
+
+
+def least_separation(trails):
+    return min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(trails, 2))
+
+
 def least_distances(mocks, since=0):
     """The true clearance and separation, from a step of the mocks on."""
-    steps = min(len(mock.trail) for mock in mocks)
-    trails = np.array([mock.trail[since:steps] for mock in mocks])
-    apart = min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(trails, 2))
-    return min((trails - LOW).min(), (HIGH - trails).min()), apart
+    trails = trails_of(mocks)[:, since:]
+    return min((trails - LOW).min(), (HIGH - trails).min()), least_separation(trails)
 
 
 def command(scenario, *flags):

@@ -183,8 +183,9 @@ class MissionPort:
         if (news := sequencer.message) is not None:
             self._send(topics.MISSION_NEWS, values=floats(news))
         manoeuvre = sequencer.manoeuvre
-        repeats = manoeuvre.move is not Move.NONE and now >= self._manoeuvre_due
-        if repeats or manoeuvre != self._manoeuvre:
+        # A bridge arms only for a take-off that it has heard replace something else.
+        repeats = self._bridged or manoeuvre.move is not Move.NONE
+        if (repeats and now >= self._manoeuvre_due) or manoeuvre != self._manoeuvre:
             self._manoeuvre, self._manoeuvre_due = manoeuvre, now + _REPEAT
             fields = missions.manoeuvre_fields(manoeuvre)
             self._send(topics.MANOEUVRE, **fields, by_autopilot=self._bridged)

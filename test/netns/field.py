@@ -1,4 +1,4 @@
-"""Three flight computers and an operator on a network that loses 30% of its packets.
+"""Flight computers and an operator on a network that loses packets, by default 30% of them.
 
 Each vehicle has a network namespace, `refgov run --vehicles NAME`, and a mock autopilot on that
 namespace's loopback. The mocks share one clock, and their true positions are what is judged.
@@ -23,18 +23,19 @@ LOSS = 0.3
 
 
 class Field:
-    def __init__(self, stack, folder, scenario):
+    def __init__(self, stack, folder, scenario, loss=LOSS, aloft=True):
         self.stack, self.folder, self.boots = stack, folder, 0
         self.scenario = scenario
-        self.lan = stack.enter_context(closing(Lan([*NAMES, "ground"], LOSS)))
+        names = tuple(scenario["vehicles"])
+        self.lan = stack.enter_context(closing(Lan([*names, "ground"], loss)))
         self.environment = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
         hosts = self.lan.hosts
         self.mocks = [
-            hosts[name].inside(partial(autopilot_of, vehicle, aloft=True))
+            hosts[name].inside(partial(autopilot_of, vehicle, aloft=aloft))
             for name, vehicle in scenario["vehicles"].items()
         ]
         stack.enter_context(in_real_time(self.mocks))
-        station = ground_station(NAMES, hosts["ground"].prefix, self.environment)
+        station = ground_station(names, hosts["ground"].prefix, self.environment)
         self.station = stack.enter_context(station)
 
     def boot(self, name, **changes):
@@ -56,6 +57,14 @@ class Field:
     def moved(self, index):
         mock = self.mocks[index]
         return np.linalg.norm(mock.position - mock.trail[0])
+
+    def send(self, *words):
+        """Starts `refgov send` on the ground, with the scenario of the first computer."""
+        script = sys.executable, "-m", "refgov_ros", "send", self.folder / "field1.yaml", *words
+        command = [*self.lan.hosts["ground"].prefix, *script]
+        order = subprocess.Popen(command, env=self.environment)
+        self.stack.callback(order.kill)
+        return order
 
     @contextmanager
     def ordering(self, *words):

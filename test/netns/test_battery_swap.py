@@ -1,11 +1,9 @@
 """A vehicle lands in the others' way and is switched off. They go on, and it comes after them."""
 
-from itertools import combinations
-
 import numpy as np
 import pytest
 from field import KINDS, NAMES
-from flight_line import formation
+from flight_line import formation, least_separation, trails_of
 
 # They fly lower than the separation, so v1 cannot go straight over v3 when that has landed.
 FIRST, GOAL = np.array([-7.0, 0.0, 1.6]), np.array([4.0, 0.0, 1.6])
@@ -47,15 +45,6 @@ def fly_to_the_goal(field):
 def in_their_slots(mocks):
     slots = GOAL + OFFSETS[: len(mocks)]
     return np.linalg.norm([mock.position for mock in mocks] - slots, axis=1).max() < 0.15
-
-
-def trails_of(mocks):
-    steps = min(len(mock.trail) for mock in mocks)
-    return np.array([mock.trail[:steps] for mock in mocks])
-
-
-def least_separation(trails):
-    return min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(trails, 2))
 
 
 def test_the_rest_pass_a_vehicle_that_is_switched_off_and_it_rejoins_them(field):
