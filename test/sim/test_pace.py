@@ -96,6 +96,11 @@ def test_a_formation_waits_for_its_slowest_member():
     assert abreast(each={"limits": [{}, {}, {"speed": 1.5, "accel": 1}, {}]}).max() < 0.3
 
 
+def test_a_formation_does_not_ring_under_a_low_limit_on_jerk():
+    keys = {"defaults": {"limits": {"accel": 2, "speed": 3, "jerk": 2}, "tracker": {"rate": 40}}}
+    assert abreast(**keys, network={"loss": 0.1, "delay": 0.02}).max() < 0.3
+
+
 def test_a_formation_bends_only_where_it_must():
     rock = {"rock": {"type": "keep_out_ball", "center": [10, 4.6], "radius": 0.5}}
     strayed = abreast(constraints=rock).max(axis=0)

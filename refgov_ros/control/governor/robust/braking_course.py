@@ -89,7 +89,7 @@ class BrakingCourse:
             course, fastest = traffic.course(seen.reference, way, self._cruise, brakes)
             wanted = limit(self._paced(course, seen, allowed), np.minimum(fastest, way.fastest))
         if self._formation is not None:
-            fastest = self._formation.fastest(now, seen, way.to_slot, allowed)
+            fastest = self._formation.fastest(now, seen, way.to_slot, allowed, brakes.jerk)
             waits = way.in_formation & (fastest < self._cruise)
             if traffic is not None and some(waits):
                 waits &= ~traffic.opens_line(seen.reference, way, self._cruise, brakes)

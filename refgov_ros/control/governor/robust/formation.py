@@ -21,6 +21,7 @@ _CLOSE = 0.2  # of the way left: places that are further apart are not of one fo
 _STIFFNESS = 0.25  # of the governor's rate: m/s that a vehicle gives up for each metre of lead
 _EAGERNESS = 1.6  # governor periods of full acceleration, by which it may outrun a companion
 _QUICK_LINK = 2.0  # governor periods for which a message may travel, at that stiffness
+_RAMPS = 1.5  # times the seconds in which acceleration builds up, that a lead takes longer to close
 _CRAWL = 0.1  # of its speed, that it keeps in any case: it may be what blocks the companion
 
 
@@ -82,7 +83,9 @@ class Formation:
         self._ticks += 1
         return np.hstack((head, seen.reference - seen.offset, seen.velocity))
 
-    def fastest(self, now: float, seen: Situation, to_slot: Array, allowed: Pace) -> Array:
+    def fastest(
+        self, now: float, seen: Situation, to_slot: Array, allowed: Pace, jerk: Array
+    ) -> Array:
         """(n,): the speed towards its slot at which a vehicle stays level with its companions."""
         self._follow_links()
         rows, rate, clocks = self._rows, self._swarm.law.rate, self._clocks
@@ -92,9 +95,11 @@ class Formation:
         close = np.minimum(_CLOSE * norm(to_slot), allowed.speed**2 / allowed.accel)[rows]
         companion = (self._heard[:, _COMING] > 0) & (clocks.trips > 0) & (age <= clocks.oldest)
         companion &= norm(lead) < close
-        # Over a slow link a stiff hold would ring, and each dip would slow the whole formation.
+        # Over a slow link, or under a low limit on jerk, a stiff hold would ring, and each dip
+        # would slow the whole formation.
         slow = np.maximum(clocks.delay(slice(None)) * rate / _QUICK_LINK, 1.0)
-        level = dot(velocity - _STIFFNESS * rate * lead / slow[:, None] ** 2, unit(to_slot)[rows])
+        closing = slow**2 / (_STIFFNESS * rate) + _RAMPS * (allowed.accel / jerk)[rows]
+        level = dot(velocity - lead / closing[:, None], unit(to_slot)[rows])
         level += _EAGERNESS * slow * allowed.accel[rows] / rate
         fastest = np.full(len(to_slot), np.inf)
         np.minimum.at(fastest, rows[companion], level[companion])

@@ -31,7 +31,7 @@ _STRIDE = 3.0  # separations of the course, that right of way acts on
 _FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its leader is old
 _LEAST_IN_LINE = 2 / 3  # of its speed, that a line keeps
 _WISH_PERIODS = 4  # governor periods by which a peer's wish is older than its position
-_LONG_WAY, _LONG_LEASED_WAY = 8.0, 3.0  # stops from full speed
+_LONG_WAY = 3.0  # stops from full speed
 _CATCHING_UP = 1.2  # times a fair share of the ring: a longer gap is no reason for more speed
 _BERTH_PERIODS = 1.5  # governor periods of travel, kept from peers in passing
 _HORIZON_STOPS, _HORIZON_PERIODS = 4.0, 20  # `stop_time`s and periods for which peers are foreseen
@@ -112,10 +112,7 @@ class Traffic:
         # A wish bends with its route, so only the present tells whether a peer is in our lane.
         abeam = norm((now - behind[..., None] * ahead) / self._swarm.stretch)
         gap = astern - np.sqrt(np.maximum(separation**2 - abeam**2, 0.0))
-        stops = _LONG_WAY
-        if self._swarm.lease:  # the failsafe's clearances and its longer stops both count for much
-            gap -= peers.clearance + self._margins.parameters.clearance[:, None]
-            stops = _LONG_LEASED_WAY
+        gap -= peers.clearance + self._margins.parameters.clearance[:, None]
         speed = _LEAST_IN_LINE * np.minimum(cruise[:, None], peers.speed).T
         following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
         close = (
@@ -124,7 +121,7 @@ class Traffic:
             & (gap < (speed * stop_time(speed, following)).T)
         )
         opened = behind > astern + separation / 2
-        long_way = way.remaining > stops * cruise * stop_time(cruise, following)
+        long_way = way.remaining > _LONG_WAY * cruise * stop_time(cruise, following)
         return np.asarray((close & (peers.peer >= 0) & (opened | long_way[:, None])).any(axis=1))
 
     def _strangers(self, way: Way) -> Mask:
