@@ -29,6 +29,7 @@ BRAKING_TIME = 3.0  # s, after the end of any certified stop
 CLIMBING_TIME = 90.0  # s
 HOVER_SPEED = 0.5  # m/s
 NEAR = 0.3  # m within which a vehicle is at a point
+_UNARMED_PATIENCE = 15.0  # s: on a lossy link, DDS may need several tries to find the others
 _DEPARTURE_TIME = 2.0  # s for the others to hear that it has left; a shutdown cannot wait long
 
 
@@ -206,13 +207,14 @@ class Procedures:
         return ground, top
 
     def _clear_to_climb(self, ordered: float | None = None) -> Generator[None, float, Array]:
-        """Returns the top of the column. One wait serves all, since the autopilot soon disarms."""
+        """Returns the top of the column. One wait serves all, since an autopilot soon disarms."""
         subject, (ground, top) = "the take-off would pass or end", self._column(ordered)
         advice = f"; its top is at z = {top[2]:g} m"
         advice += ", which `autopilot.takeoff_height` sets" * (ordered is None)
         _refuse(subject, conflicts(self.swarm, self.vehicle, top, {}, wander=True), advice)
         with self.room.reserving(top, lambda: not self._status.airborne):
-            others = yield from self._survey(with_room=True)
+            patience = _UNARMED_PATIENCE if self._status.armed is False else PATIENCE
+            others = yield from self._survey(patience, with_room=True)
             ground, top = self._column(ordered)
             found = conflicts(self.swarm, self.vehicle, top, others, down_to=ground[2], wander=True)
             _refuse(subject, found)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from refgov_ros.control.arrays import Array
-from refgov_ros.control.mission.reports import MissionReport
+from refgov_ros.control.mission.reports import MissionReport, Part
 from refgov_ros.control.separation.membership.roster import Standing
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
@@ -71,6 +71,8 @@ class Census:
         seen, parts = self[vehicle], []
         if not seen.heard:
             return "not heard"
+        if seen.report is not None and seen.report.part is Part.STUCK:
+            return seen.report.cause  # the rest only follows from that
         if not seen.status:
             parts.append("its tracker is not heard")
         elif seen.status != Status.OK.label:

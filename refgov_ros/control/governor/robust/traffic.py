@@ -32,6 +32,7 @@ _FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its lea
 _LEAST_IN_LINE = 2 / 3  # of its speed, that a line keeps
 _WISH_PERIODS = 4  # governor periods by which a peer's wish is older than its position
 _LONG_WAY = 3.0  # stops from full speed
+_SQUEEZED = 1.25  # times the least distance between two
 _CATCHING_UP = 1.2  # times a fair share of the ring: a longer gap is no reason for more speed
 _BERTH_PERIODS = 1.5  # governor periods of travel, kept from peers in passing
 _HORIZON_STOPS, _HORIZON_PERIODS = 4.0, 20  # `stop_time`s and periods for which peers are foreseen
@@ -111,18 +112,18 @@ class Traffic:
         astern, behind = dot(in_shape, ahead), dot(now, ahead)
         # A wish bends with its route, so only the present tells whether a peer is in our lane.
         abeam = norm((now - behind[..., None] * ahead) / self._swarm.stretch)
-        gap = astern - np.sqrt(np.maximum(separation**2 - abeam**2, 0.0))
-        gap -= peers.clearance + self._margins.parameters.clearance[:, None]
+        width = separation + peers.clearance + self._margins.parameters.clearance[:, None]
+        gap = astern - np.sqrt(np.maximum(width**2 - abeam**2, 0.0))
         speed = _LEAST_IN_LINE * np.minimum(cruise[:, None], peers.speed).T
         following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
-        close = (
-            (np.minimum(astern, behind) > 0)
-            & (abeam < separation)
-            & (gap < (speed * stop_time(speed, following)).T)
-        )
+        close = (abeam < width) & (gap < (speed * stop_time(speed, following)).T)
         opened = behind > astern + separation / 2
         long_way = way.remaining > _LONG_WAY * cruise * stop_time(cruise, following)
-        return np.asarray((close & (peers.peer >= 0) & (opened | long_way[:, None])).any(axis=1))
+        # One that an obstacle has pushed into our lane cannot get on while we wait for it.
+        squeezed = (abeam < _SQUEEZED * width) & (behind < _SQUEEZED * width)
+        follows = (np.minimum(astern, behind) > 0) & (peers.peer >= 0)
+        opens = squeezed | (close & (opened | long_way[:, None]))
+        return np.asarray((follows & opens).any(axis=1))
 
     def _strangers(self, way: Way) -> Mask:
         """(n, peers): those that do not fly along with us."""
