@@ -73,6 +73,8 @@ class Census:
             return "not heard"
         if seen.report is not None and seen.report.part is Part.STUCK:
             return seen.report.cause  # the rest only follows from that
+        if seen.bridge and seen.status == Status.WAITING.label:
+            return f"bridge {seen.bridge}"  # the tracker only waits for that
         if not seen.status:
             parts.append("its tracker is not heard")
         elif seen.status != Status.OK.label:

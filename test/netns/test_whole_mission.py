@@ -24,6 +24,8 @@ def scenario():
         limits={"accel": 3, "speed": 3, "jerk": 3, "descent": 1.5},
         bounds={"tracking_error": 0.6, "position_error": 0.02, "jitter": 0.1},
     )
+    for vehicle in keys["vehicles"].values():
+        vehicle["autopilot"]["kind"] = "px4"
     keys["constraints"] = {
         "field": {"type": "box", "min": [-10, -10, 1], "max": [55, 35, 8]},
         "mast": {"type": "keep_out_cylinder", "center": MAST, "radius": MAST_RADIUS},

@@ -19,6 +19,7 @@ from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
 
 _NEAR, _NEAR_SHARE = 0.1, 0.02  # m, or this share of the scene if less, before the next step
+_IN_PASSING = 0.5  # m, or its clearance if less: it cannot keep its place better than that
 _SLOW = 3.0  # 1/s: times that distance, the speed at which it counts as there
 _TRACK_START = 0.01  # m from its first point, at which a track may begin
 _GIVES_UP = 8.0  # s for which its governor has said `stalled` or `infeasible`
@@ -187,6 +188,9 @@ class Conduct:
     def _arrive(self, occasion: Occasion, seen: Observation, offset: Array) -> Action:
         """At its slot; or as near to it as is safe, once the swarm has agreed where that is."""
         stage, slot, near = occasion.stage, seen.outlook.slot, self._nearness(occasion)
+        following = occasion.mission.steps[stage.step + 1 : stage.step + 2]
+        if following and isinstance(following[0], steps.Form | steps.Goto | steps.Path):
+            near = max(near, min(seen.outlook.clearance, _IN_PASSING))
         certain = norm(stage.point + offset - slot) <= near or self._settled(occasion)
         there = self._same_errand and certain and self._rests_at(slot, seen, near)
         return self._judged(self._to_slot(occasion, offset), seen, bool(there))

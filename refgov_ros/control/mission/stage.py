@@ -104,6 +104,10 @@ def begun(before: Stage, mission: Mission, step: int, crew: Crew, author: int) -
         for_all=not mission.vehicles,
         crew=crew.members * 1.0,
     )
+    if step and isinstance(climb := mission.steps[step - 1], steps.Takeoff):
+        position = crew.position.copy()
+        position[:, 2:] = climb.height  # they were last heard a little short of it
+        crew = crew._replace(position=position)
     return _for_step(stage, mission.steps[step], crew) if mission.steps else _apart(stage)
 
 
