@@ -1,4 +1,4 @@
-"""`make fields DATA=folder`: published worlds, puzzles, geofences and maps, flown offline.
+"""`make fields DATA=folder`: published worlds, puzzles, geofences, maps and tracks, flown offline.
 
 The folder holds other people's files, and is no part of this project. docs/performance.md says
 what goes in it.
@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 from joblib import Parallel, delayed
 
-from benchmarks import crossings
+from benchmarks import crossings, swap
 from benchmarks.pace_scenes import Flown, fly
 from benchmarks.swarms import Keys
 from refgov_ros.errors import InputError
@@ -24,6 +24,7 @@ from refgov_ros.sim.campaigns.worlds import World, document, squares
 KINDS = {"forest": (60, 1, 24), "maze_sparse": (60, 1, 30), "maze_dense": (120, 14 / 15, 61)}
 _PUZZLE_SECONDS = 60
 _DETOUR, _SETTLING = 1.6, 5.0  # times the shortest route's seconds, and more, for a crossing
+_SWAPS, _TRACKING = ((0.2, 2), (0.25, 2), (0.25, 4)), 0.05  # separations and limits; and m
 
 
 def world(boxes: Path, mission: Path) -> Keys:
@@ -96,7 +97,20 @@ def crossed(folder: Path) -> bool:
     return sum(_say(*result) for result in results) == len(files) > 0
 
 
-PARTS = {part.__name__: part for part in (worlds, puzzles, crossed)}
+def tracks(folder: Path) -> bool:
+    tables, met = swap.read(folder / "crazyswarm2"), True
+    for separation, accel in _SWAPS:
+        for altered in (False, True):
+            run = swap.fly(swap.colliding(tables) if altered else tables, separation, accel)
+            met &= _say(
+                run.succeeded and (altered or run.error <= _TRACKING),
+                f"swap{' made to collide' * altered}, separation {separation} m, {accel} m/s^2: "
+                f"within {run.error:.3f} m, {run.separation:.3f} m apart, {run.seconds:.1f} s",
+            )
+    return met
+
+
+PARTS = {part.__name__: part for part in (worlds, puzzles, crossed, tracks)}
 
 
 @click.command()

@@ -55,6 +55,10 @@ class Board:
     def present(self, now: float) -> Mask:
         return self._heard_at >= now - self.patience
 
+    def heard_lately(self, now: float) -> Mask:
+        """Those that are cut off from us together all fail this before one ceases to be present."""
+        return self._heard_at >= now - self._swarm.law.silence
+
     def write(self, now: float, values: Array) -> None:
         """Our own row, from `NUMBER` on."""
         own = self.table[self._index]

@@ -97,7 +97,7 @@ class Progression:
         voters = (
             (stage.crew > 0) & (table[:, PART] != Part.OUT) & (table[:, NUMBER] <= stage.number)
         )
-        heard = self._board.present(now)[voters]
+        heard = self._board.heard_lately(now)[voters]
         lead = 2 * np.count_nonzero(heard) - len(heard)
         return bool(not len(heard) or lead > 0 or (lead == 0 and heard[0]))
 
