@@ -39,7 +39,7 @@ def command(scenario: str, as_json: bool, domain: int | None) -> None:
                     live.update(_table(_after(transport, _REFRESH), str(site)), refresh=True)
             return
         census = _after(transport, _GATHER)
-        while census.unplaced and transport.discovering:
+        while census.partial and transport.discovering:
             census = _after(transport, _REFRESH)
     if as_json:
         vehicles = {name: _row(census, i) for i, name in enumerate(census.names)}
@@ -100,6 +100,8 @@ def _cells(name: str, row: dict[str, Any]) -> dict[str, str]:
         state = mission["part" if mission["outcome"] == "running" else "outcome"]
         step = f"{mission['step']}/{mission['count']} {mission['kind']}: {state}"
     governor = f"governor {row['governor']}" * (row["governor"] not in ("ok", row["status"]))
+    if mission.get("cause") and mission["cause"] in governor:
+        governor = ""
     held = "held" * (bool(row["held"]) and row["status"] != Status.HELD.label)
     causes = row["cause"], held, mission.get("cause"), governor
     return {

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from refgov_ros.control.arrays import Array
-from refgov_ros.control.mission.reports import MissionReport, Part
+from refgov_ros.control.mission.reports import MissionReport, Outcome, Part
 from refgov_ros.control.separation.membership.roster import Standing
 from refgov_ros.control.status import Status
 from refgov_ros.control.swarm import Swarm
@@ -59,6 +59,11 @@ class Census:
         everyone = enumerate(self.sightings)
         return any(seen.position is None and not self.absence(i) for i, seen in everyone)
 
+    @property
+    def partial(self) -> bool:
+        """Whether some node is not heard, for no known reason."""
+        return self.unplaced or any(seen.status and not seen.report for seen in self.sightings)
+
     def absence(self, vehicle: int) -> str:
         """Why the swarm itself goes on without a vehicle; empty if it is not known to."""
         said = {seen.standings[vehicle] for seen in self.sightings if seen.standings}
@@ -84,7 +89,8 @@ class Census:
         else:
             parts += filter(None, (seen.report.cause, seen.governor))
         parts += [f"bridge {seen.bridge}"] * bool(seen.bridge)
-        return ", ".join(dict.fromkeys(parts)) or Status.OK.label
+        busy = seen.report is not None and seen.report.outcome is Outcome.RUNNING
+        return ", ".join(dict.fromkeys(parts)) or ("under way" if busy else Status.OK.label)
 
     def states(self, vehicles: Iterable[int]) -> dict[str, str]:
         return {self.names[i]: self.state(i) for i in vehicles}

@@ -9,6 +9,7 @@ import pytest
 from flight_line import arrived, autopilot_of, command, flying, formation, least_distances
 from ground_station import ground_station, wait_for
 from mock_autopilot import in_real_time
+from nodes.runs import refgov
 from rosbags.highlevel import AnyReader
 from transforms3d.quaternions import rotate_vector
 
@@ -108,6 +109,23 @@ def test_a_lost_link_is_reported_and_ctrl_c_leaves_the_vehicles_hovering(field, 
     assert status == 0 and px4.mode == "hold" and clearance > 0 and separation >= 1
     said = capfd.readouterr().err
     assert "v2.bridge: the autopilot is heard, in LOITER" in said and "link lost" in said
+
+
+@pytest.mark.long
+def test_send_names_the_autopilot_that_refuses_and_then_flies_both(field, tmp_path):
+    def send(*words):
+        return refgov("send", tmp_path / "field.yaml", *words)
+
+    mocks, _, interrupt = field(aloft=False)
+    mocks[1].may_arm = False
+    refused = send("takeoff", 2)
+    assert refused.returncode == 1 and "takeoff: refused: v2 (" in refused.stderr
+    assert "Battery low" in refused.stderr and mocks[0].position[2] > 1.5 and not mocks[1].armed
+    mocks[1].may_arm = True
+    assert (sent := send("takeoff", 2)).returncode == 0, sent.stderr
+    assert [mock.mode for mock in mocks] == ["external"] * 2 and mocks[1].position[2] > 1.5
+    assert (sent := send("land")).returncode == 0, sent.stderr
+    assert not any(mock.armed for mock in mocks) and interrupt()[0] == 0
 
 
 def test_several_vehicles_without_a_separation_are_refused_before_anything_starts(tmp_path):

@@ -10,7 +10,7 @@ from backends.crazyswarm2 import interfaces
 from backends.crazyswarm2.lab import WALL, mapping
 from backends.crazyswarm2.server import serving
 from ground_station import ground_station, wait_for
-from nodes.runs import running
+from nodes.runs import refgov, running
 
 # x, y, z and yaw. One meets Ctrl-C, one loses its bridge, and one is told to land.
 PLACES = {"cf1": [-1.2, -1.2, 0, 0.7], "cf2": [-1.2, 0, 0, -2.0], "cf3": [-1.2, 1.2, 0, 3.0]}
@@ -81,6 +81,29 @@ def test_crazyflies_fly_land_and_outlast_a_killed_bridge_and_ctrl_c(tmp_path):
     assert yaws == pytest.approx([place[3] for place in PLACES.values()], abs=1e-5)
     trails = np.array([[state.position for state in states] for states in truth.values()])
     assert trails[..., 0].max() < WALL and trails[:2, -1, 2] == pytest.approx(HEIGHT, abs=0.15)
+    assert np.linalg.norm(np.diff(trails, axis=0), axis=2).min() > 0.3
+
+
+@pytest.mark.long
+def test_one_order_flies_crazyflies_from_the_ground_and_back(tmp_path):
+    keys, environment = scenario(), interfaces.environment()
+    del keys["defaults"]["cost"]
+    keys["mission"] = [{"takeoff": HEIGHT}, {"goto": [0, 0]}, {"land": True}]
+    flags = "--backend=crazyswarm2", "--processes=one", "--json"
+    with (
+        serving(PLACES, environment) as truth,
+        running(tmp_path, keys, *flags, env=environment) as run,
+    ):
+        run.until(lambda: run.errors.count("may be switched off") == 3, "all stood by")
+        assert all(states[-1].landed for states in truth.values()), "it acted unasked"
+        sent = refgov("send", "s.yaml", "mission", cwd=tmp_path, env=environment)
+        assert sent.returncode == 0, sent.stderr
+        run.finish(signal.SIGINT)
+    assert not any(states[-1].fell for states in truth.values())
+    trails = np.array([[state.position for state in states] for states in truth.values()])
+    assert trails[:, -1] == pytest.approx(
+        np.array(list(PLACES.values()))[:, :3] * [0, 1, 0], abs=0.1
+    )
     assert np.linalg.norm(np.diff(trails, axis=0), axis=2).min() > 0.3
 
 

@@ -62,7 +62,7 @@ def test_they_climb_and_land_straight_and_keep_their_shape(top):
 def test_one_never_lands_on_another_and_its_twin_does(guard):
     vehicles = {"v1": {"start": [0, 0, 1]}, "v2": {"start": [0.05, 0, 2]}}
     flight = Sortie(scenario(vehicles=vehicles), guard=guard)
-    flight.order(Mission(2, read_steps([{"land": True}], flight.scenario, "test")))
+    order(flight, 2, {"land": True})
     assert (flight.fly(5).least_separation >= SEPARATION) == guard
 
 
@@ -117,6 +117,18 @@ def test_one_that_has_landed_takes_off_again_into_its_formation():
     order(flight, 3, {"takeoff": 1}, vehicles=(0,))
     assert gaps(flight.fly(flight.time + 15).position) == pytest.approx([1.2, 1.2, 2.4], abs=0.1)
     assert flight.summary().safe
+
+
+@pytest.mark.parametrize("late", [0.5, 3])
+def test_a_formation_is_whole_again_after_one_vehicle_had_another_order(late):
+    flight = Sortie(scenario(CIRCLE), autostart=False)
+    order(flight, 2, CIRCLE)
+    flight.to_outcome(2, range(3))
+    order(flight, 3, {"wait": 9}, vehicles=(1,))
+    flight.run(flight.time + late)
+    order(flight, 4, {"goto": [3, 0, 1]})
+    assert flight.to_outcome(4, range(3)) is Outcome.COMPLETE
+    assert gaps(flight.position) == pytest.approx([1.2] * 3, abs=0.1)
 
 
 def test_a_path_has_no_stops_and_keeps_to_its_speed_and_its_points():

@@ -13,7 +13,9 @@ from refgov_ros.control.mission.stage import Crew, Stage
 from refgov_ros.control.mission.steps import Mission
 from refgov_ros.control.swarm import Swarm
 
-_REVISIONS = 1.0  # s between two of ours, so that two views of the crew do not fight
+# s for which the crew must have differed before the formation changes. Two views of it then do not
+# fight, and those who are only the first to hear of the next order are not taken to have left.
+_SETTLED = 1.0
 
 
 class Progression:
@@ -25,7 +27,7 @@ class Progression:
         """`expected` (N,) are the vehicles that were not declared absent."""
         self._swarm, self._index, self._board, self.mission = swarm, index, board, mission
         self._addressed = np.array([mission.addresses(i) for i in range(len(expected))])
-        self._expected, self._since, self._revised_at = expected & self._addressed, now, -np.inf
+        self._expected, self._since, self._agreed_at = expected & self._addressed, now, now
         self.awaited: Mask = np.zeros(len(expected), dtype=bool)
         self.outnumbered = False  # whether it hears too few to decide anything
 
@@ -58,12 +60,14 @@ class Progression:
         running = stage.outcome == Outcome.RUNNING
         self.awaited = members & running & (~here | (table[:, PART] == Part.BUSY))
         self.outnumbered = not self._has_majority(now, stage)
+        if (crew.members == (stage.crew > 0)).all():
+            self._agreed_at = now
         if self.outnumbered:
             return
         if running and not self.awaited.any() and (after := self._after(now, stage, members)):
             board.post(now, after)
-        elif (crew.members != (stage.crew > 0)).any() and now - self._revised_at >= _REVISIONS:
-            self._revised_at = now
+        elif now - self._agreed_at >= _SETTLED:
+            self._agreed_at = now
             board.post(now, stages.revised(stage, crew, self._index))
 
     def _members(self, now: float) -> Mask:

@@ -93,6 +93,8 @@ class Stage:
 
 def begun(before: Stage, mission: Mission, step: int, crew: Crew, author: int) -> Stage:
     """The stage of a step. A mission without steps has one all the same, which is complete."""
+    if (crew.members != (before.crew > 0)).any():
+        before = revised(before, crew, author)
     stage = replace(
         before,
         number=mission.number,
@@ -102,7 +104,6 @@ def begun(before: Stage, mission: Mission, step: int, crew: Crew, author: int) -
         revision=0,
         author=author,
         for_all=not mission.vehicles,
-        crew=crew.members * 1.0,
     )
     if step and isinstance(climb := mission.steps[step - 1], steps.Takeoff):
         position = crew.position.copy()
