@@ -98,7 +98,7 @@ def test_ctrl_c_holds_the_swarm_until_it_is_released(field):
         (lambda swarm: swarm.goto([1, 1, 1], vehicles=["v9"]), "'v9' is not in"),
         (lambda swarm: swarm.land(vehicles=[]), "names no vehicle"),
         (lambda swarm: swarm.land(), "crate"),
-        (lambda swarm: swarm.path("absent.plan"), "absent.plan"),
+        (lambda swarm: swarm.track({"v1": "absent.csv"}), "absent.csv"),
         (lambda swarm: swarm.mission(), "has no `mission`"),
     ],
 )

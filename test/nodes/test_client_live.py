@@ -85,31 +85,29 @@ def test_ctrl_c_holds_the_swarm(tmp_path):
 
 @pytest.mark.long
 def test_the_action_says_why_a_goal_is_bad_and_can_be_cancelled(tmp_path, probe):
-    import rclpy
     from action_msgs.msg import GoalStatus
     from rclpy.action import ActionClient
 
     from refgov_ros.action import Mission
 
     def awaited(future):
-        rclpy.spin_until_future_complete(node, future, timeout_sec=120)
+        probe.until(future.done, "an answer")
         return future.result()
 
     with running(tmp_path, keys(network={}), *QUICK) as run:
-        node, steps = rclpy.create_node("caller"), []
-        client = ActionClient(node, Mission, "/mission")
+        client, steps = ActionClient(probe.node, Mission, "/mission"), []
         assert client.wait_for_server(120)
         bad = awaited(client.send_goal_async(Mission.Goal(steps="[gotto: [1, 0]]")))
         assert "did you mean 'goto'" in awaited(bad.get_result_async()).result.message
 
         goal = Mission.Goal(steps="[wait: 30, goto: [5, 0]]")
         handle = awaited(client.send_goal_async(goal, feedback_callback=steps.append))
-        wait_for(lambda: rclpy.spin_once(node, timeout_sec=0.05) or steps, "feedback")
+        probe.until(lambda: steps, "feedback")
         awaited(handle.cancel_goal_async())
         assert awaited(handle.get_result_async()).status == GoalStatus.STATUS_CANCELED
         run.until_time(run.newest("/truth").time + 35)
         run.finish(signal.SIGINT)
-        node.destroy_node()
+        client.destroy()
     assert np.abs(truth(run.bag)[1][..., 0]).max() < 0.01
 
 

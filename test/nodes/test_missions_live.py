@@ -53,9 +53,10 @@ def test_a_vehicle_that_is_switched_on_again_learns_the_step(tmp_path):
 
 @pytest.mark.long
 def test_a_mission_that_fails_ends_the_run_and_says_why(tmp_path):
-    scenario = yaml.safe_load(HOP) | {"events": [{"at": 0.2, "hold": "b"}], "duration": 100}
+    mission = [{"takeoff": 1}, {"goto": [0, 2, 1]}]  # past b, which keeps its side
+    scenario = yaml.safe_load(HOP) | {"events": [{"at": 2, "power_off": "b"}], "mission": mission}
     with running(tmp_path, scenario, FLAT_OUT, "--processes=one") as run:
-        assert "failed, at step 1 of 3, takeoff (b: " in run.finish(status=1).output
+        assert "failed, at step 2 of 2, goto (a: stalled" in run.finish(status=1).output
 
 
 @pytest.mark.long

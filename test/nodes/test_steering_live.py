@@ -86,7 +86,7 @@ def test_a_mission_is_checked_flown_and_learned_again_after_its_operator_has_gon
     swarm.all_say(refused=swarm.order(steps.Wait(1.0), fingerprint=7), number=0)
     swarm.complains("rejected mission_order", "it is for another scenario")
     swarm.order(packed=array("d", [0, 5, 1]))
-    swarm.all_say(refused=5, refusal="it is cut short", number=0)
+    swarm.all_say(refused=5, refusal="it is cut short, or malformed", number=0)
 
     number = swarm.order(steps.Goto(np.array([0.5, 0.5, 1])), steps.Wait(1e3))
     swarm.all_say(number=number, acknowledged=number, step=1, outcome=Outcome.RUNNING)

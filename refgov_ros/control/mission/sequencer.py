@@ -14,10 +14,15 @@ from refgov_ros.control.mission.ground import Ground
 from refgov_ros.control.mission.progression import Progression
 from refgov_ros.control.mission.reports import Destination, Manoeuvre, MissionReport, Outcome, Part
 from refgov_ros.control.mission.shelf import Shelf
-from refgov_ros.control.mission.stage import Layout, Stage
+from refgov_ros.control.mission.stage import Layout, Stage, apart
 from refgov_ros.control.mission.steering import Steering
 from refgov_ros.control.mission.steps import Mission
 from refgov_ros.control.swarm import Swarm
+
+
+def _halts(mission: Mission) -> bool:
+    """Stopping and landing wait for no one, so they act before they have a stage."""
+    return not mission.steps or isinstance(mission.steps[0], steps.Land)
 
 
 class Sequencer:
@@ -175,8 +180,7 @@ class Sequencer:
         if stage is not None:
             self._adopt(stage)
             clock = progression.clock(now)
-        elif not mission.steps or isinstance(mission.steps[0], steps.Land):
-            # Stopping and landing wait for no one.
+        elif _halts(mission):
             stage = replace(self._before, number=mission.number, step=0, phase=0, together=0)
             self._steering.resting = True
         else:
@@ -213,6 +217,8 @@ class Sequencer:
         if last is None:
             self._rested = steering.resting
         before = board.latest_for_all(mission.number) or Stage.initial(swarm, not steering.resting)
+        if earlier and _halts(earlier.mission) and not earlier.mission.vehicles:
+            before = apart(before) if before.number < earlier.mission.number else before
         if mission.vehicles:
             same = earlier is not None and earlier.mission.vehicles == mission.vehicles
             loose = replace(before, layout=Layout.LOOSE, offsets=before.offsets * np.nan)

@@ -109,7 +109,7 @@ def begun(before: Stage, mission: Mission, step: int, crew: Crew, author: int) -
         position = crew.position.copy()
         position[:, 2:] = climb.height  # they were last heard a little short of it
         crew = crew._replace(position=position)
-    return _for_step(stage, mission.steps[step], crew) if mission.steps else _apart(stage)
+    return _for_step(stage, mission.steps[step], crew) if mission.steps else apart(stage)
 
 
 def revised(stage: Stage, crew: Crew, author: int) -> Stage:
@@ -118,7 +118,8 @@ def revised(stage: Stage, crew: Crew, author: int) -> Stage:
     return _with_offsets(stage, crew) if stage.together else stage
 
 
-def _apart(stage: Stage) -> Stage:
+def apart(stage: Stage) -> Stage:
+    """With no common point: each stays where it is."""
     loose = stage.layout == Layout.LOOSE
     return replace(stage, together=0, offsets=stage.offsets * np.nan if loose else stage.offsets)
 
@@ -126,9 +127,9 @@ def _apart(stage: Stage) -> Stage:
 def _for_step(stage: Stage, step: Step, crew: Crew) -> Stage:
     match step:
         case steps.Takeoff() | steps.Land():
-            return replace(_apart(stage), aloft=isinstance(step, steps.Takeoff))
+            return replace(apart(stage), aloft=isinstance(step, steps.Takeoff))
         case steps.Track():
-            return _apart(stage)
+            return apart(stage)
         case steps.Wait():
             return stage
         case steps.Form():
