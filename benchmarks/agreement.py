@@ -11,7 +11,8 @@ from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.interfaces.topics import REFERENCE_VELOCITY
 from refgov_ros.scenario import Scenario, from_mapping
-from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import simulate
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 

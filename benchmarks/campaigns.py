@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import track
 
 from refgov_ros.scenario import parse
-from refgov_ros.sim.campaigns import cluttered, families, sensors, troubles, worlds
+from refgov_ros.sim.campaigns import cluttered, families, missions, sensors, troubles, worlds
 from refgov_ros.sim.campaigns.campaign import Run, campaign
 
 # The cases, how many, the share that must arrive, and within how many metres.
@@ -56,6 +56,8 @@ CAMPAIGNS |= {
 }
 # Under `lease`, with deaths, partitions, landings, retirements and returns.
 TROUBLES, _TROUBLED_RUNS, _TROUBLED_SHARE = "troubles", 1000, 0.98
+# From the ground and back: how many, and the most times their straight-flight bounds.
+MISSIONS, _MISSION_RUNS, _MISSION_RATIO = "missions", 60, 1.5
 _DISBELIEF = ("odometry_refused", "odometry_lost")
 
 
@@ -105,13 +107,14 @@ def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
     for seed in sorted({*unsafe, *short, *covered, *stranded}) if keep else ():
         keep.mkdir(parents=True, exist_ok=True)
         (keep / f"{TROUBLES}-{seed}.yaml").write_text(troubles.troubles(seed).text)
-    met = not unsafe and len(runs) - len(short) >= _TROUBLED_SHARE * len(runs)
+    arrived = len(runs) - len({*short, *covered})
+    met = not unsafe and arrived >= _TROUBLED_SHARE * len(runs)
     click.echo(
         f"{TROUBLES}, {len(runs)} runs: {'met' if met else 'MISSED'}\n"
         f"  {len(unsafe)} unsafe {unsafe}, "
         f"least separation {min(r.min_separation for r in runs):.6g} m\n"
-        f"  in {len(runs) - len(short)} all of the majority arrived whose slots were free; "
-        f"not in {short}\n"
+        f"  in {arrived} all of the majority arrived whose slots were free\n"
+        f"  in {len(short)} one missed a slot that was clear of every claim: {short}\n"
         f"  in {len(covered)} a slot was inside a silent vehicle's claim: {covered}\n"
         f"  in {len(stranded)} one that came back did not: {stranded}\n"
         f"  {sum(r.expected for r in runs)} vehicles had a free slot, "
@@ -121,8 +124,26 @@ def fly_troubles(seeds: range, jobs: int, keep: Path | None) -> bool:
     return met
 
 
+def fly_missions(seeds: range, jobs: int) -> bool:
+    """True if all are safe and complete, and the median of each kind is quick enough."""
+    runs = Parallel(jobs)(delayed(missions.fly)(seed) for seed in seeds)
+    unsafe = [run.seed for run in runs if not run.safe]
+    unfinished = [run.seed for run in runs if not run.complete]
+    met, lines = not unsafe and not unfinished, [f"unsafe {unsafe}, not complete {unfinished}"]
+    for kind in missions.KINDS:
+        if ratios := [run.ratio for run in runs if missions.kind_of(run.seed) == kind]:
+            met &= bool(np.median(ratios) <= _MISSION_RATIO)
+            lines.append(
+                f"{kind}: median {np.median(ratios):.2f} times the bounds, "
+                f"worst {max(ratios):.2f}, over {_MISSION_RATIO} in "
+                f"{sum(ratio > _MISSION_RATIO for ratio in ratios)} of {len(ratios)}"
+            )
+    click.echo("\n  ".join([f"{MISSIONS}, {len(runs)} runs: {'met' if met else 'MISSED'}", *lines]))
+    return met
+
+
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*CAMPAIGNS, TROUBLES]))
+@click.argument("names", nargs=-1, type=click.Choice([*CAMPAIGNS, TROUBLES, MISSIONS]))
 @click.option("--runs", type=click.IntRange(1), help="In place of each campaign's own number.")
 @click.option("--seed", default=0, help="Of the first run.")
 @click.option("--settle", default=5.0, help="Seconds converged that end a run; inf flies 120 s.")
@@ -133,7 +154,10 @@ def main(
 ) -> None:
     """Fly the named campaigns, or all. Exits 1 if one misses its target."""
     missed = False
-    for name in names or [*CAMPAIGNS, TROUBLES]:
+    for name in names or [*CAMPAIGNS, TROUBLES, MISSIONS]:
+        if name == MISSIONS:
+            missed |= not fly_missions(range(seed, seed + (runs or _MISSION_RUNS)), jobs)
+            continue
         if name == TROUBLES:
             missed |= not fly_troubles(range(seed, seed + (runs or _TROUBLED_RUNS)), jobs, keep)
             continue

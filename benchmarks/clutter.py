@@ -16,7 +16,8 @@ from benchmarks.swarms import Keys
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import from_mapping
-from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import simulate
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 FEW, MANY, CELLS = 50, 5000, 2000

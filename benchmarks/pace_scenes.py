@@ -9,7 +9,8 @@ from benchmarks.swarms import Keys
 from refgov_ros.control.arrays import Array, Indices, norm, unit
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.limit_watch import LimitWatch
-from refgov_ros.sim.runner import Flight, Observer
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import Flight
 
 RADIO = {"delay": 0.1, "loss": 0.1}
 BOUNDS = {"disturbance": 0.3, "position_error": 0.02, "velocity_error": 0.03}

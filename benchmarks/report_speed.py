@@ -20,7 +20,8 @@ from refgov_ros.recording.bag import Bag
 from refgov_ros.recording.recorder import EPOCH, Recorder
 from refgov_ros.recording.writer import BagWriter
 from refgov_ros.scenario import load
-from refgov_ros.sim.runner import Flight, Observer
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import Flight
 
 SCENARIO, FLOWN, SECOND = "hexagon", 30, 10**9
 Row = tuple[int, str, str, bytes]  # time, topic, type, CDR

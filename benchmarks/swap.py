@@ -11,7 +11,8 @@ from numpy.polynomial.polynomial import polyval
 
 from refgov_ros.control.arrays import Array, Indices
 from refgov_ros.scenario import from_mapping
-from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import simulate
 
 _TERMS, _AXES = 8, 3  # of each polynomial; and x, y and z, which a yaw follows
 _LATEST_START, _START_STEP = 1.5, 0.002  # s

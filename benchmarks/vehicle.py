@@ -20,8 +20,9 @@ from refgov_ros.control.governor.governor import Governor
 from refgov_ros.control.tracker.tracker import Tracker
 from refgov_ros.scenario import Scenario, from_mapping
 from refgov_ros.sim.judge import Judge, Verdict
+from refgov_ros.sim.observer import Observer
 from refgov_ros.sim.plants import ModelPlant
-from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.runner import simulate
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 # Two staggered rows of discs, with gaps of about a metre, and three blocked ways across them.

@@ -15,14 +15,14 @@ from refgov_ros.sim.runner import Flight
 SCENARIO = "mission"
 SPEED, FRAME, TRAIL = 4, 0.08, 14  # times real time; s on the screen; frames
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-VIEW = np.array([[1, 0], [0.35, 0.5], [0, 0.9]])  # an oblique projection, from the south
+VIEW = np.array([[1, 0], [0.3, 0.65], [0, 0.42]])  # an oblique projection, from the south
 
 
 def fly(scenario):
     """The positions (n, 3) and a report at each frame."""
     flight, frames = Flight(scenario), []
-    while not flight.summary().mission_complete:
-        flight.run(len(frames) * SPEED * FRAME)
+    while not frames or not flight.summary().mission_complete:
+        flight.run((len(frames) + 1) * SPEED * FRAME)
         frames.append((flight.time, flight.plant.position.copy(), flight.reports[0]))
         assert flight.time < 600, "the mission does not end"
     assert flight.summary().safe
@@ -57,7 +57,7 @@ def draw_scene(axes, constraints):
                 wall = np.array([low[a], low[b], high[b], high[a]])
                 axes.fill(*wall.T, facecolor="#7d858e" if turned else "#9aa2ab", **style)
         axes.fill(*high.T, facecolor="#c3c9d0", **style)
-    axes.set(xlim=ground[[0, 2], 0] + [-0.5, 0.5], ylim=ground[[0, 2], 1] + [-0.5, 3.5], aspect=1)
+    axes.set(xlim=ground[[0, 2], 0] + [-0.5, 0.5], ylim=ground[[0, 2], 1] + [-0.5, 2.5], aspect=1)
     axes.axis("off")
 
 
@@ -78,7 +78,7 @@ def draw_frame(axes, frames):
 
 def main(target: Path) -> None:
     scenario = refgov_ros.load(SCENARIO)
-    canvas = FigureCanvasAgg(figure := Figure(figsize=(8, 3.1), dpi=100))
+    canvas = FigureCanvasAgg(figure := Figure(figsize=(8, 3.8), dpi=100))
     axes, frames, images = figure.add_axes((0, 0, 1, 1)), fly(scenario), []
     draw_scene(axes, yaml.safe_load(scenario.text)["constraints"])
     for count in range(1, len(frames) + 1):

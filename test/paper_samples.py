@@ -4,7 +4,8 @@ import numpy as np
 import yaml
 
 from refgov_ros.scenario import from_mapping, load
-from refgov_ros.sim.runner import Flight, Observer
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import Flight
 
 
 def scenario(keys, **more):

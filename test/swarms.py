@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from refgov_ros.scenario import from_mapping
-from refgov_ros.sim.runner import Flight, Observer
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import Flight
 
 BOUNDS = {"disturbance": 0.2, "position_error": 0.005, "velocity_error": 0.01}
 

@@ -10,8 +10,9 @@ from refgov_ros.cli.bags import say, warn
 from refgov_ros.cli.verdict import describe
 from refgov_ros.errors import InputError
 from refgov_ros.scenario import load
+from refgov_ros.sim.observer import Observer
 from refgov_ros.sim.plants import PLANTS
-from refgov_ros.sim.runner import Observer, flight_time, make_flight
+from refgov_ros.sim.runner import flight_time, make_flight
 from refgov_ros.sim.table import Table
 
 

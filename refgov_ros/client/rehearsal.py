@@ -14,7 +14,8 @@ from refgov_ros.errors import InputError
 from refgov_ros.scenario import Scenario, load
 from refgov_ros.scenario.mission import require_sequencers
 from refgov_ros.scenario.reader import Refusal
-from refgov_ros.sim.runner import Flight, Observer
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import Flight
 from refgov_ros.sim.summary import Summary
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 

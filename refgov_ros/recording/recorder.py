@@ -18,8 +18,8 @@ from refgov_ros.interfaces.odometry import OdometryWriter
 from refgov_ros.interfaces.ticks import pack_mail
 from refgov_ros.recording.writer import BagWriter, RecordingError
 from refgov_ros.scenario import Event, Scenario
+from refgov_ros.sim.observer import Observer
 from refgov_ros.sim.plants import FollowingPlant, Plant
-from refgov_ros.sim.runner import Observer
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 EPOCH = 10**18  # ns at which a simulation starts: to ROS, a stamp of zero means no stamp

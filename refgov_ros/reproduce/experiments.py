@@ -10,7 +10,8 @@ from refgov_ros.control.geometry.fence import Fence
 from refgov_ros.control.swarm import Swarm
 from refgov_ros.resources import config_dir
 from refgov_ros.scenario import from_mapping
-from refgov_ros.sim.runner import Observer, simulate
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import simulate
 from refgov_ros.sim.summary import Summary
 
 

@@ -26,7 +26,7 @@ from refgov_ros.sim.plants import FollowingPlant, Sensors, make_plant
 from refgov_ros.sim.summary import Summary, summarise
 
 if TYPE_CHECKING:
-    from refgov_ros.sim.runner import Observer
+    from refgov_ros.sim.observer import Observer
 
 _BERTH = 1e-6  # of the scene's size
 

@@ -5,7 +5,7 @@ import numpy as np
 from refgov_ros.control.arrays import Array, Indices, norm
 from refgov_ros.control.status import Status
 from refgov_ros.scenario import Scenario
-from refgov_ros.sim.runner import Observer
+from refgov_ros.sim.observer import Observer
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 _NAMES = ("accel", "speed", "descent", "jerk")

@@ -25,6 +25,7 @@ from refgov_ros.sim.failsafe import Failsafe
 from refgov_ros.sim.judge import Judge
 from refgov_ros.sim.mission_watch import MissionWatch
 from refgov_ros.sim.network import Mailbox, Radio
+from refgov_ros.sim.observer import Observer
 from refgov_ros.sim.plants import FollowingPlant, make_plant
 from refgov_ros.sim.sequencers import Sequencers, needs_sequencers
 from refgov_ros.sim.sources import Past
@@ -32,40 +33,6 @@ from refgov_ros.sim.summary import Log, Summary, summarise
 from refgov_ros.sim.vehicle_batch import VehicleBatch
 
 _LONGEST_MISSION = 3600.0  # s, beside its waits and tracks, if there is no `duration`
-
-
-class Observer:
-    """Watches a flight; override what you need. It may read anything, and changes nothing."""
-
-    def ticked(
-        self,
-        t: float,
-        indices: Indices,
-        position: Array,
-        velocity: Array,
-        reference: Array,
-        command: Array,
-    ) -> None:
-        """At every tracker tick of these vehicles, under any law, with their true state. One that
-        is switched off has NaN for a reference."""
-
-    def tracked(self, t: float, batch: VehicleBatch) -> None:
-        """After a batch's tracker tick."""
-
-    def governed(self, t: float, batch: VehicleBatch, speaks: Mask) -> None:
-        """After a batch's governor tick."""
-
-    def sequenced(self, t: float, index: int, sequencer: Sequencer) -> None:
-        """When a vehicle's report or manoeuvre is new; or its destination, once a second."""
-
-    def ordered(self, t: float, mission: Mission) -> None:
-        """After an order was given."""
-
-    def steered(self, t: float, velocity: Array, vehicles: Sequence[int] | None) -> None:
-        """After a sample of `cmd_vel`, for the swarm or for each of these vehicles."""
-
-    def happened(self, t: float, event: Event) -> None:
-        """After an event took effect."""
 
 
 class Flight:

@@ -5,7 +5,7 @@ from typing import TextIO
 import numpy as np
 
 from refgov_ros.control.arrays import Array, Indices
-from refgov_ros.sim.runner import Observer
+from refgov_ros.sim.observer import Observer
 
 HEADER = "t,vehicle,x,y,z,vx,vy,vz,gx,gy,gz,ax,ay,az"
 

@@ -13,7 +13,8 @@ from refgov_ros.errors import InputError
 from refgov_ros.scenario import from_mapping
 from refgov_ros.sim.campaigns import sensors
 from refgov_ros.sim.campaigns.campaign import campaign
-from refgov_ros.sim.runner import Flight, Observer, simulate
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import Flight, simulate
 
 CAUSES = {
     "frozen": "the pose is frozen",

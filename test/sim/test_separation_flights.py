@@ -5,7 +5,7 @@ import pytest
 from swarms import BOUNDS, Track, flown, long, room, said, swarm
 
 from refgov_ros.sim.judge import Judge
-from refgov_ros.sim.runner import Observer
+from refgov_ros.sim.observer import Observer
 
 BAD = {"delay": 0.1, "jitter": 0.05, "loss": 0.3}
 TURNS = np.arange(8) * np.pi / 4

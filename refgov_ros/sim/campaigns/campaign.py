@@ -9,7 +9,8 @@ from joblib import Parallel, delayed
 from refgov_ros.control.status import Status
 from refgov_ros.scenario import Scenario
 from refgov_ros.sim.limit_watch import LimitWatch
-from refgov_ros.sim.runner import Observer, flight_time, make_flight
+from refgov_ros.sim.observer import Observer
+from refgov_ros.sim.runner import flight_time, make_flight
 from refgov_ros.sim.summary import Summary
 
 OUTCOMES = ("arrived", "stalled", "infeasible", "unfinished", "unsafe")

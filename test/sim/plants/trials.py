@@ -4,7 +4,7 @@ import numpy as np
 import yaml
 
 from refgov_ros.scenario import from_mapping, load
-from refgov_ros.sim.runner import Observer
+from refgov_ros.sim.observer import Observer
 
 
 def document(name):
