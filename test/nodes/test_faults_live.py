@@ -96,7 +96,9 @@ def test_the_events_stop_start_and_hold_the_nodes(said):
     }
     assert {s.status for s in said["/b/tracker_state"] if 11 < s.time < 14} == {Status.STALE}
     assert next(s.time for s in said["/a/governor_state"] if s.target[1] == 0) < 11.15
-    held = [state for state in said["/c/tracker_state"] if state.hold]
+    # After its restart it holds again, for as long as DDS takes to bring it its orders.
+    states = said["/c/tracker_state"]
+    held = [state for state in states if state.hold and state.boot == states[0].boot]
     assert len(held) == pytest.approx(100, abs=3)
     assert len({tuple(state.reference) for state in held}) == 1
 

@@ -9,6 +9,7 @@ from swarms import swarm
 from refgov_ros.control.mission.reports import Destination
 from refgov_ros.sim import arrival
 from refgov_ros.sim.judge import Judge
+from refgov_ros.sim.mission_log import MissionResult
 from refgov_ros.sim.summary import headline, summarise
 
 HALL = {"hall": {"type": "box", "min": [-9, -9, 2], "max": [9, 9, 9]}}
@@ -108,9 +109,10 @@ def test_a_stream_of_goals_is_not_solved_for_each(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("complete", "words"),
-    [(None, "converged"), (True, "mission complete"), (False, "mission not complete")],
+    ("outcome", "words"),
+    [(None, "converged"), ("complete", "mission complete"), ("failed", "mission not complete")],
 )
-def test_the_headline_says_how_a_mission_ended(complete, words):
-    summary = summarise(pair_at([(0, 0, 3)] * 2).verdict(), 0, 0, (), complete)
+def test_the_headline_says_how_a_mission_ended(outcome, words):
+    result = outcome and MissionResult(outcome, True, 1, 1, "land", None, "")
+    summary = summarise(pair_at([(0, 0, 3)] * 2).verdict(), 0, 0, (), result)
     assert headline(summary) == f"SAFE, {words}, after 0 s"
