@@ -127,8 +127,7 @@ class BridgeNode(Node):
         self._airspace.tick()
         if sample is not None and self._odom is not None:
             self._odom.publish(self._odometry_of(sample, stamp))
-        if bridge.listening != bool(self._others):
-            self._survey()
+        self._survey()
         for entry in [entry for entry in self._waiting if entry[0].done]:
             self._waiting.remove(entry)
             self._answer(*entry)
@@ -151,17 +150,18 @@ class BridgeNode(Node):
         return self._odometry
 
     def _survey(self) -> None:
-        """The others' odometry crosses the radio only while a request needs it."""
-        while self._others:
-            self.destroy_subscription(self._others.pop())
-        for index, name in enumerate(self._scenario.swarm.names if self._bridge.listening else ()):
-            if index != self._index:
-                reader = OdometryReader(self._scenario, index)
-                kind, wanted = message_type(reader.topic), qos(reader.topic.requested)
-                hear = partial(self._on_other, name, reader)
-                self._others.append(
-                    self.create_subscription(kind, reader.name, hear, wanted, raw=True)
-                )
+        """The others' odometry crosses the radio only while a request needs it. Each subscription
+        takes a while to make or to end, so one is done in a tick, and the setpoints go on."""
+        names, count = self._scenario.swarm.names, len(self._others)
+        if not self._bridge.listening:
+            if count:
+                self.destroy_subscription(self._others.pop())
+        elif count < len(names) - 1:
+            index = count + (count >= self._index)
+            reader = OdometryReader(self._scenario, index)
+            kind, wanted = message_type(reader.topic), qos(reader.topic.requested)
+            hear = partial(self._on_other, names[index], reader)
+            self._others.append(self.create_subscription(kind, reader.name, hear, wanted, raw=True))
 
     def _report(self, now: float) -> None:
         bridge, health = self._bridge, self._health
