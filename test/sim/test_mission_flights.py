@@ -131,6 +131,17 @@ def test_a_formation_is_whole_again_after_one_vehicle_had_another_order(late):
     assert gaps(flight.position) == pytest.approx([1.2] * 3, abs=0.1)
 
 
+@pytest.mark.parametrize("close", [True, False])
+def test_a_goto_opens_a_close_line_at_speed_and_keeps_a_wide_one_in_shape(close):
+    slots = [[0, 0, 0], [-0.9, 0, 0], [0, 1.5, 0]] if close else [[0, y, 0] for y in (-1.5, 0, 1.5)]
+    steps = {"formation": {"slots": slots}}, {"goto": [14, 0, 1]}
+    flight = Sortie(scenario(*steps, constraints={})).to_step(2)
+    begun, before = len(flight.track.times), flight.time
+    assert flight.fly().succeeded and flight.time - before < 1.45 * step_bounds(flight.scenario)[1]
+    moved = flight.trails[:, begun:] - flight.trails[:, begun : begun + 1]
+    assert (np.ptp(moved[..., 0], axis=0).max() > 0.8) == close
+
+
 def test_a_path_has_no_stops_and_keeps_to_its_speed_and_its_points():
     points = [[3, 0, 1], [4.5, 3, 1], [0, 3, 2]]
     flight = Sortie(scenario({"path": {"points": points, "speed": 1}}, count=2)).fly()

@@ -15,9 +15,10 @@ class Mode(IntEnum):
 
     AGREED = 0  # its slot at the optimum of all costs
     SHARED = 1  # the same, knowing that all have its target: it need not wait for their sum
-    ALONE = 2  # the safe point that is nearest to `goal`
-    COLUMN = 3  # the height of `goal`, straight up or down. Only its tracker minds the floor.
-    STEERED = 4  # `velocity`, as far as that is safe; at rest if it is zero
+    OPEN = 2  # as SHARED, in a formation that opens on the way: it keeps level with no one
+    ALONE = 3  # the safe point that is nearest to `goal`
+    COLUMN = 4  # the height of `goal`, straight up or down. Only its tracker minds the floor.
+    STEERED = 5  # `velocity`, as far as that is safe; at rest if it is zero
 
 
 class Guidance(NamedTuple):
@@ -46,6 +47,11 @@ class Guidance(NamedTuple):
     def given(self) -> Mask:
         """Those that are told anything."""
         return np.asarray((self.mode != Mode.AGREED.value) | self.velocity.any(axis=-1))
+
+    @property
+    def shared(self) -> Mask:
+        """Those that know that all have their target."""
+        return np.asarray((self.mode == Mode.SHARED.value) | (self.mode == Mode.OPEN.value))
 
     @property
     def apart(self) -> Mask:

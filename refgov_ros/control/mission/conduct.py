@@ -7,7 +7,8 @@ import numpy as np
 
 from refgov_ros.control.arrays import Array, norm
 from refgov_ros.control.governor.guidance import Guidance, Mode, Outlook
-from refgov_ros.control.mission import path, steps
+from refgov_ros.control.governor.robust.approach import FOLLOWING_PERIODS, Brakes, stop_time
+from refgov_ros.control.mission import path, shapes, steps
 from refgov_ros.control.mission.ground import Ground
 from refgov_ros.control.mission.playback import Playback
 from refgov_ros.control.mission.reports import Move, Outcome, Part
@@ -65,6 +66,7 @@ class Conduct:
         self._swarm, self._index, self._ground = swarm, index, ground
         self._vehicle, self._tolerance = swarm.vehicles[index], tolerance
         self._near = max(min(_NEAR, _NEAR_SHARE * swarm.scale), tolerance / 2)
+        self._news_lag = np.array(FOLLOWING_PERIODS / swarm.law.rate)
         self.playback: Playback | None = None
         self.goal: Array | None = None  # where it is to end up, if that is its own affair
         self._played: tuple[object, ...] | None = None  # what the playback is of
@@ -193,7 +195,25 @@ class Conduct:
             near = max(near, min(seen.outlook.clearance, _IN_PASSING))
         certain = norm(stage.point + offset - slot) <= near or self._settled(occasion)
         there = self._same_errand and certain and self._rests_at(slot, seen, near)
-        return self._judged(self._to_slot(occasion, offset), seen, bool(there))
+        guidance = self._to_slot(occasion, offset)
+        if stage.for_all and not there and self._opens(occasion, seen.outlook):
+            guidance = Guidance.of(Mode.OPEN, 0 * offset)
+        return self._judged(guidance, seen, bool(there))
+
+    def _opens(self, occasion: Occasion, outlook: Outlook) -> bool:
+        """Whether a `goto` is in a formation too close for its speed. Some must then fall back, and
+        if their neighbours waited for them all would stop and start. Vehicles that are alike and
+        set out together stay about level without that."""
+        stage, limits = occasion.stage, self._vehicle.limits
+        crew, way = np.flatnonzero(stage.crew), stage.point - stage.origin
+        goes = isinstance(occasion.mission.steps[stage.step], steps.Goto) and np.isfinite(way).all()
+        if not (goes and all(self._swarm.vehicles[i].limits == limits for i in crew)):
+            return False
+        accel, speed, _ = stage.pace
+        speed = np.minimum(speed, np.sqrt(accel * norm(way)))
+        stop = speed * stop_time(speed, Brakes(accel, np.array(limits.jerk), self._news_lag))
+        width = self._swarm.separation + 2 * outlook.clearance
+        return bool(shapes.least_gap(stage.offsets[crew], way, width) < stop)
 
     def _to_slot(self, occasion: Occasion, offset: Array) -> Guidance | None:
         stage = occasion.stage

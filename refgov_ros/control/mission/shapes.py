@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from refgov_ros.control.arrays import Array, Indices
+from refgov_ros.control.arrays import Array, Indices, unit
 from refgov_ros.control.mission.steps import Form
 
 
@@ -24,6 +24,16 @@ def slots(form: Form, count: int, dimension: int) -> Array:
         y, x = np.divmod(place, count if form.shape == "line" else math.ceil(math.sqrt(count)))
     level = form.spacing * np.column_stack((x, y))
     return np.pad(level - level.mean(axis=0), ((0, 0), (0, dimension - 2)))
+
+
+def least_gap(offsets: Array, way: Array, width: float) -> float:
+    """Metres that a vehicle has before it, on this way (d,), until it is `width` from another of
+    the `offsets` (n, d). Infinite if none follows another."""
+    apart = offsets[:, None] - offsets
+    astern = apart @ unit(way)
+    abeam = np.square(apart).sum(axis=2) - astern**2
+    follows = (astern > 0) & (abeam < width**2)
+    return float((astern[follows] - np.sqrt(width**2 - abeam[follows])).min(initial=np.inf))
 
 
 def assign(positions: Array, places: Array) -> Indices:

@@ -6,6 +6,7 @@ import numpy as np
 
 from refgov_ros.control.arrays import NEAR_ZERO, Array
 
+FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its leader is old
 _ITERATIONS = 6  # each at least halves the error of the logarithm of the speed
 
 

@@ -113,7 +113,7 @@ class CommonPoint:
         else:
             self._alone = guidance.mode == Mode.ALONE.value
             self._wanted = (guidance.goal - seen.offset) * self._alone[:, None]
-            shared = Overruled(guidance.mode == Mode.SHARED.value, seen.target)
+            shared = Overruled(guidance.shared, seen.target)
             weights = weights * ~guidance.apart[:, None]
         if self._consensus.gather(now, weights, lowest, shared):
             self._solved_for = b""
@@ -136,7 +136,7 @@ class CommonPoint:
         share = -math.expm1(-self._swarm.law.alpha_consensus * dt) if self._smooths else 1.0
         move = share * (self._answer - self.point)
         if guidance is not None and share < 1:  # a target that moves must not be lagged
-            follows = (guidance.mode == Mode.SHARED.value) & guidance.velocity.any(axis=1)
+            follows = guidance.shared & guidance.velocity.any(axis=1)
             move += (1 - share) * dt * guidance.velocity * ~guidance.apart[:, None]
             move = np.where(follows[:, None], self._answer - self.point, move)
         if not every(self._feasible) or some(self._thwarted):

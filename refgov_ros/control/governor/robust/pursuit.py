@@ -88,9 +88,10 @@ class Pursuit:
         easing = norm(self._acceleration) / (_EASING_JERK * self._jerk)
         lag = np.maximum(1 / self._swarm.law.rate, easing + 0.5 / self._swarm.law.rate)
         drift = (self._velocity + self._acceleration * lag[:, None]) * self.follows[:, None]
+        level = ~self._velocity.any(axis=1) & (seen.guidance.mode != Mode.OPEN.value)
         return way._replace(
             steers=way.steers & ~self.follows,
-            in_formation=way.in_formation & ~self.follows & ~self._velocity.any(axis=1),
+            in_formation=way.in_formation & ~self.follows & level,
             drift=drift,
             unbounded=seen.guidance.aimless & ~drift.any(axis=1),
         )

@@ -15,7 +15,12 @@ from refgov_ros.control.arrays import (
 )
 from refgov_ros.control.geometry.fence import FAR
 from refgov_ros.control.governor.robust import avoidance, roundabout
-from refgov_ros.control.governor.robust.approach import Brakes, approach_speed, stop_time
+from refgov_ros.control.governor.robust.approach import (
+    FOLLOWING_PERIODS,
+    Brakes,
+    approach_speed,
+    stop_time,
+)
 from refgov_ros.control.governor.robust.course import Way
 from refgov_ros.control.governor.robust.right_of_way import RightOfWay
 from refgov_ros.control.governor.robust.stranded import stranded
@@ -28,7 +33,6 @@ _ALIKE = 0.28  # of the way left: a peer whose wish differs by less, as in a sli
 _SLOW = 0.25  # of a vehicle's own pace, below which a peer counts as standing
 _BLOCKED = 0.1  # of the time that makes a stall: by then, steering by velocities has failed
 _STRIDE = 3.0  # separations of the course, that right of way acts on
-_FOLLOWING_PERIODS = 5  # governor periods by which a follower's news of its leader is old
 _LEAST_IN_LINE = 2 / 3  # of its speed, that a line keeps
 _WISH_PERIODS = 4  # governor periods by which a peer's wish is older than its position
 _LONG_WAY = 3.0  # stops from full speed
@@ -115,7 +119,7 @@ class Traffic:
         width = separation + peers.clearance + self._margins.parameters.clearance[:, None]
         gap = astern - np.sqrt(np.maximum(width**2 - abeam**2, 0.0))
         speed = _LEAST_IN_LINE * np.minimum(cruise[:, None], peers.speed).T
-        following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
+        following = brakes._replace(lag=FOLLOWING_PERIODS * self._period)
         close = (abeam < width) & (gap < (speed * stop_time(speed, following)).T)
         opened = behind > astern + separation / 2
         long_way = way.remaining > _LONG_WAY * cruise * stop_time(cruise, following)
@@ -142,7 +146,7 @@ class Traffic:
         center, size = roundabout.crowd(way.to_slot, positions, peers.wish, moving)
         if not some(size := size * (way.waited <= _BLOCKED)):
             return way.ahead, np.full(len(size), FAR)
-        following = brakes._replace(lag=_FOLLOWING_PERIODS * self._period)
+        following = brakes._replace(lag=FOLLOWING_PERIODS * self._period)
         body = self._swarm.separation + 2 * clearance
         needed = size * (body + cruise * stop_time(cruise, following)) / (2 * np.pi)
         normals, distances = self._margins.fence.faces(reference + center)

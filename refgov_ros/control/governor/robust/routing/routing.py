@@ -5,7 +5,6 @@ import numpy as np
 from refgov_ros.control.arrays import Array, Indices, Mask, apply, norm, unit
 from refgov_ros.control.geometry.projection import Projection
 from refgov_ros.control.governor.consensus import Consensus
-from refgov_ros.control.governor.guidance import Mode
 from refgov_ros.control.governor.law import Situation
 from refgov_ros.control.governor.robust.common_point import Walls
 from refgov_ros.control.governor.robust.course import FORESIGHT, Way
@@ -110,7 +109,7 @@ class Routing:
         if not seen.weighs[row] and len(found) > 1:
             del found[index]
         members = [found[i] for i in sorted(found)]
-        if guidance is not None and guidance.mode[row] == Mode.SHARED:  # their news is old
+        if guidance is not None and guidance.shared[row]:  # their news is old
             members = [member._replace(target=own.target) for member in members]
         return own, members
 
