@@ -102,6 +102,8 @@ def test_a_mission_is_checked_flown_and_learned_again_after_its_operator_has_gon
 
 
 def test_cmd_vel_steers_until_it_goes_quiet(probe):
+    from refgov_ros.msg import KeptOrders
+
     swarm = Swarm(probe, ONE)
     (vehicle,) = swarm.vehicles
     for message, cause in ((twist(math.nan), "it holds nan"), (twist(1.0, frame="body"), "frame")):
@@ -118,7 +120,11 @@ def test_cmd_vel_steers_until_it_goes_quiet(probe):
         swarm.until(steered, f"the velocity of {topic}")
     fly_for([vehicle], 1.5)
     assert np.linalg.norm(vehicle.velocity) < 0.01
-    place = vehicle.position
+    place, copies = vehicle.position, probe.listen("/a/kept_orders", KeptOrders, LATCHED)
+    swarm.until(
+        lambda: any(len(c.target) and vehicle.near(c.target) for c in copies),
+        "its place to be kept",
+    )
     swarm.restart(0, [GovernorNode])
     swarm.all_say(number=0)
     fly_for([vehicle], 0.5)
