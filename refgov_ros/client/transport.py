@@ -23,7 +23,7 @@ class Transport(Protocol):
 
     @property
     def discovering(self) -> bool:
-        """Whether it has only just begun to listen, and may not have found everyone."""
+        """Whether it has only just begun to listen, or only just lost a vehicle, and should wait."""
 
     def pause(self) -> None:
         """Let a moment pass."""

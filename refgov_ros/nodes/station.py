@@ -78,7 +78,9 @@ class Station:
 
     @property
     def discovering(self) -> bool:
-        return self.now - self._born < PATIENCE
+        states = (came for key, (came, _) in self._newest.items() if key[0] is topics.TRACKER_STATE)
+        lapsed = any(_OLD < self.now - came < PATIENCE for came in states)
+        return lapsed or self.now - self._born < PATIENCE
 
     def pause(self) -> None:
         time.sleep(_MOMENT)

@@ -1,6 +1,7 @@
 """`connect`, `refgov send`, `refgov status` and /mission, on the live graph."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -61,6 +62,24 @@ def test_a_swarm_that_runs_another_scenario_takes_no_order(tmp_path):
             swarm.goto([3, 0, 1])
         run.finish(signal.SIGINT)
     assert np.abs(truth(run.bag)[1][..., 0]).max() < 0.01
+
+
+@pytest.mark.long
+def test_positions_outlast_a_lapse_in_the_trackers_reports(tmp_path):
+    with (
+        running(tmp_path, keys(network={}), *QUICK) as run,
+        connect(tmp_path / "s.yaml") as swarm,
+    ):
+        transport, frozen = swarm._transport, list(run.children().values())
+        wait_for(lambda: not transport.look().unplaced and not transport.discovering, "discovery")
+        try:
+            for pid in frozen:
+                os.kill(pid, signal.SIGSTOP)
+            wait_for(lambda: transport.look().unplaced, "the lapse")
+        finally:
+            for pid in frozen:
+                os.kill(pid, signal.SIGCONT)
+        assert list(swarm.positions()) == ["v1", "v2", "v3"]
 
 
 @pytest.mark.long
