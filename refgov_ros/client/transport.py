@@ -23,7 +23,7 @@ class Transport(Protocol):
 
     @property
     def discovering(self) -> bool:
-        """Whether it has only just begun to listen, or only just lost a vehicle, and should wait."""
+        """Whether it has only just begun to listen, or only just lost a vehicle."""
 
     def pause(self) -> None:
         """Let a moment pass."""
