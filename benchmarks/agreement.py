@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from benchmarks import swarms
 from benchmarks.common import Figures, require, require_arrival
+from benchmarks.trail import Trail
 from refgov_ros.control.arrays import Array, Indices, Mask, norm
 from refgov_ros.interfaces.definitions import typestore
 from refgov_ros.interfaces.topics import REFERENCE_VELOCITY
@@ -45,22 +46,6 @@ def traffic(count: int, seconds: int = 25) -> Figures:
     return {"bytes_per_s": most / seconds, "bytes_per_message": most / seconds / rate}
 
 
-class _Path(Observer):
-    def __init__(self) -> None:
-        self.positions: list[Array] = []
-
-    def ticked(
-        self,
-        t: float,
-        indices: Indices,
-        position: Array,
-        velocity: Array,
-        reference: Array,
-        command: Array,
-    ) -> None:
-        self.positions.append(position)
-
-
 def setbacks(distances: Array) -> Indices:
     """(ticks, n) to (n,): how often a vehicle that was closing in turned away by a millimetre."""
     count, closing = np.zeros(distances.shape[1], dtype=int), np.zeros(distances.shape[1], bool)
@@ -76,7 +61,7 @@ def setbacks(distances: Array) -> Indices:
 def settling(count: int, graph: str, target: tuple[float, float], seconds: float = 30.0) -> Figures:
     """At one hop per governor tick, which is what the simulator's perfect radio gives."""
     keys = swarms.meeting(count, swarms.sparse(count) if graph == "sparse" else graph, target)
-    scenario, path = from_mapping(keys), _Path()
+    scenario, path = from_mapping(keys), Trail()
     summary = simulate(scenario, seconds, observers=[path])
     require_arrival(summary, f"a {graph} of {count}")
     swarm = scenario.swarm

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyval
 
-from refgov_ros.control.arrays import Array, Indices
+from benchmarks.trail import Trail
+from refgov_ros.control.arrays import Array
 from refgov_ros.scenario import from_mapping
-from refgov_ros.sim.observer import Observer
 from refgov_ros.sim.runner import simulate
 
 _TERMS, _AXES = 8, 3  # of each polynomial; and x, y and z, which a yaw follows
@@ -26,16 +26,6 @@ class Tracked(NamedTuple):
     error: float  # m from its file, for the worst vehicle at the worst time
     separation: float  # m, the least
     seconds: float
-
-
-class _Trail(Observer):
-    def __init__(self) -> None:
-        self.times: list[float] = []
-        self.positions: list[Array] = []
-
-    def ticked(self, t: float, indices: Indices, position: Array, *_: Array) -> None:
-        self.times.append(t)
-        self.positions.append(position.copy())
 
 
 def read(folder: Path) -> list[Array]:
@@ -78,7 +68,7 @@ def fly(tables: list[Array], separation: float, accel: float) -> Tracked:
         "vehicles": {name: {"start": start} for name, start in zip(names, starts, strict=True)},
         "mission": [{"track": {name: f"{name}.csv" for name in names}}],
     }
-    trail = _Trail()
+    trail = Trail()
     scenario = from_mapping(document, "swap", True, {f"{n}.csv": t for n, t in files.items()})
     summary = simulate(scenario, _LONGEST, observers=[trail])
     times, flown = np.array(trail.times), np.moveaxis(trail.positions, 1, 0)

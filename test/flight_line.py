@@ -5,12 +5,12 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
-from itertools import combinations
 
 import numpy as np
 import psutil
 from backends.mavlink.airfield import HIGH, LOW, mapping
 from mock_autopilot import MockAutopilot, Udp
+from swarms import least_separation
 
 TARGET = np.array([9.0, -0.5, 4.0])  # beyond the fence's east side
 RATE = 25
@@ -51,10 +51,6 @@ def trails_of(mocks):
     """(vehicles, steps, 3)."""
     steps = min(len(mock.trail) for mock in mocks)
     return np.array([mock.trail[:steps] for mock in mocks])
-
-
-def least_separation(trails):
-    return min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(trails, 2))
 
 
 def least_distances(mocks, since=0):

@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from swarms import Track
+from swarms import Track, least_separation
 
 from refgov_ros.control.mission.reports import Outcome
 from refgov_ros.scenario import from_mapping
@@ -73,7 +73,7 @@ class Sortie(Flight):
 
     @property
     def least_separation(self):
-        return min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(self.trails, 2))
+        return least_separation(self.trails)
 
     @property
     def succeeded(self):

@@ -1,5 +1,7 @@
 """Small swarms to fly offline, for the tests of the controllers and of the simulator."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -53,6 +55,11 @@ class Track(Observer):
 
     def at(self, t):
         return self.states[int(np.searchsorted(self.times, t - 1e-9))]
+
+
+def least_separation(trails):
+    """Of trails (vehicles, ticks, d)."""
+    return min(np.linalg.norm(a - b, axis=1).min() for a, b in combinations(trails, 2))
 
 
 def flown(scenario, seconds, guard=True, observers=()):

@@ -43,14 +43,14 @@ class Rehearsal:
         scenario: Scenario,
         out: str | Path | None = None,
         plant: str = "model",
-        observers: Sequence[Observer] = (),
     ) -> None:
         swarm = scenario.swarm
         try:
             require_sequencers(swarm.law.name, len(swarm.vehicles), "a rehearsal", ())
         except Refusal as refusal:
             raise refusal.explained(scenario.source, None) from None
-        self._scenario, watching = scenario, list(observers)
+        self._scenario = scenario
+        watching: list[Observer] = []  # the recorder joins it, once there is a plant
         self._flight = Flight(scenario, plant, watching, autostart=False)
         self._out = None if out is None else Path(os.path.expanduser(out))
         if self._out is not None:

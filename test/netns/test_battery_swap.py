@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from field import KINDS, NAMES
-from flight_line import formation, least_separation, trails_of
+from flight_line import formation, trails_of
+from swarms import least_separation
 
 # They fly lower than the separation, so v1 cannot go straight over v3 when that has landed.
 FIRST, GOAL = np.array([-7.0, 0.0, 1.6]), np.array([4.0, 0.0, 1.6])

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from backends.mavlink.airfield import mapping
-from flight_line import least_separation, trails_of
+from flight_line import trails_of
 from ground_station import wait_for
+from swarms import least_separation
 
 from refgov_ros.scenario import from_mapping
 from refgov_ros.scenario.mission_walk import step_bounds

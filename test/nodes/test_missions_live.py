@@ -1,12 +1,11 @@
 """A scenario's own mission on the live graph, judged from the simulator's true state."""
 
-from itertools import combinations
-
 import numpy as np
 import pytest
 import yaml
 from bag_tools import HOP, answer
 from nodes.runs import FLAT_OUT, flown, recorded, running, small, truth
+from swarms import least_separation
 
 from refgov_ros import load
 from refgov_ros.scenario.mission_walk import step_bounds
@@ -34,8 +33,7 @@ def test_six_vehicles_fly_from_the_ground_and_back_over_a_lossy_radio(tmp_path):
     ratio = times[-1] / sum(step_bounds(scenario))
     print(f"the mission took {times[-1]:.1f} s, {ratio:.2f} times its bounds")
     assert ratio <= 1.5
-    pairs = combinations(np.moveaxis(positions, 1, 0), 2)
-    assert min(np.linalg.norm(a - b, axis=1).min() for a, b in pairs) >= 1
+    assert least_separation(np.moveaxis(positions, 1, 0)) >= 1
     assert np.linalg.norm(positions[..., :2] - [11, 0.5], axis=2).min() >= 0.6 + 0.25  # the mast
     assert positions[..., 0].max(axis=0).min() > 20 and np.abs(positions[-1, :, 2]).max() < 0.1
     assert answer("report", run.bag)["safe"] is True

@@ -1,14 +1,13 @@
 """What scenarios can ask for, on the live graph. The twins without a protection fly offline."""
 
 import json
-from itertools import combinations
 
 import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
 from nodes.runs import FLAT_OUT, flown, recorded, running, truth
-from swarms import long
+from swarms import least_separation, long
 
 from refgov_ros.cli.main import main
 from refgov_ros.scenario import locate
@@ -45,8 +44,7 @@ def offline(folder, scenario):
 def test_four_vehicles_swap_places_and_collide_without_separation(tmp_path):
     with running(tmp_path, SWAP, FLAT_OUT, "--processes=vehicle") as run:
         _, positions, _ = truth(run.finish().bag)
-    pairs = combinations(np.moveaxis(positions, 1, 0), 2)
-    assert min(np.linalg.norm(a - b, axis=1).min() for a, b in pairs) >= 0.5
+    assert least_separation(np.moveaxis(positions, 1, 0)) >= 0.5
     assert np.linalg.norm(positions[-1] + positions[0], axis=1).max() < 0.02
     assert offline(tmp_path, SWAP | {"separation": 0})["min_separation"] < 0.05
 

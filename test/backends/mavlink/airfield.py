@@ -1,9 +1,8 @@
 """Trackers, bridges and mock autopilots, on real loopback sockets and one simulated clock."""
 
-from itertools import combinations
-
 import numpy as np
 from mock_autopilot import ORIGIN, MockAutopilot, Udp, free_port
+from swarms import least_separation
 
 from refgov_ros.backends.bridge import Bridge
 from refgov_ros.backends.manoeuvres import Manoeuvres
@@ -232,8 +231,7 @@ class Airfield:
         assert self.run(10, lambda: np.linalg.norm(self.mock.velocity) > speed)
 
     def separation(self):
-        pairs = combinations((np.array(craft.mock.trail) for craft in self.crafts), 2)
-        return min(np.linalg.norm(first - second, axis=1).min() for first, second in pairs)
+        return least_separation([np.array(craft.mock.trail) for craft in self.crafts])
 
     def close(self):
         for craft in self.crafts:
